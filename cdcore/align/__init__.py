@@ -1,0 +1,1 @@
+"""Two scenes become a Pair: one grid, registered and normalised."""

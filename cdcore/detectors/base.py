@@ -1,0 +1,70 @@
+"""What a method is: frozen parameters, a `fit` over a bounded sample, and a `score` for one block."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from cdcore.align.pair import Block
+from cdcore.align.survey import Survey
+from cdcore.detectors.exhibits import Exhibit
+from cdcore.grid import Box
+from cdcore.stats.nfa import Null
+
+
+class Calibration(BaseModel):
+    """How to read a detector's evidence. Stored in run.json, so that a run can be cut again without the detector."""
+
+    model_config = ConfigDict(frozen=True)
+
+    level: float
+    """Outlines follow this evidence at the balanced sensitivity."""
+    peak: float
+    """A hot spot must reach this evidence somewhere, at the balanced sensitivity."""
+    null: Null
+    evidence_is_nfa: bool = False
+    """The evidence is itself −log10 NFA, and a hot spot takes the NFA of its strongest pixel."""
+    min_area_px: int = 9
+    tidy_px: int = 1
+    """Gaps and spurs up to this radius are smoothed away."""
+    target: float | None = None
+    """The grey value that the analyst picked. It decides between appeared and disappeared."""
+
+
+class Detector(ABC):
+    """A method fitted to one pair. Picklable, and safe to call from many threads."""
+
+    halo: int
+    """Pixels of context that `score` needs on each side."""
+    calibration: Calibration
+    summary: str
+    """One or two sentences for the analyst: what was done, and why."""
+
+    @abstractmethod
+    def score(self, block: Block) -> np.ndarray:
+        """Finite float32 evidence of the block's shape; higher is more changed.
+
+        A pixel's evidence depends only on its place in the grid and on the pixels within `halo` of it.
+        """
+
+    def explain(self, block: Block, focus: Box) -> list[Exhibit]:
+        """The method's workings over a block, and at the hot spot in `focus`."""
+        return []
+
+
+class Method(BaseModel, ABC):
+    """The parameters of a method. The dashboard's form, `--set` and the reference all derive from the fields.
+
+    Give each field a `title`, a `description` and its range; state a unit as `json_schema_extra={"unit": "px"}`.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    when: ClassVar[str]
+    """One line on when to choose it."""
+
+    @abstractmethod
+    def fit(self, survey: Survey) -> Detector: ...

@@ -1,0 +1,1 @@
+"""Evidence becomes regions, and regions become ranked polygons."""

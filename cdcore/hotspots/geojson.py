@@ -1,0 +1,49 @@
+"""Features in a grid's pixels to RFC 7946 GeoJSON, and back."""
+
+import json
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from cdcore.grid import Grid
+
+
+def to_map_frame(features: gpd.GeoDataFrame, grid: Grid) -> gpd.GeoDataFrame:
+    """In longitude and latitude, cut at the antimeridian; in the earlier image's pixels where there is no CRS."""
+    shapes = grid.shapes_to_map(features.geometry.to_numpy())
+    if grid.crs:
+        west, _, east, _ = shapely.bounds(shapes).reshape(-1, 4).T
+        for index in np.flatnonzero((east - west > 180) | (east > 180) | (west < -180)):
+            shapes[index] = _cut_at_antimeridian(shapes[index])
+    shapes = shapely.orient_polygons(shapely.transform(shapes, lambda xy: xy.round(8 if grid.crs else 3)))
+    table = pd.DataFrame(features.drop(columns=features.geometry.name))
+    return gpd.GeoDataFrame(table, geometry=shapes, crs="EPSG:4326" if grid.crs else None)
+
+
+def to_geojson(features: gpd.GeoDataFrame, grid: Grid) -> str:
+    """`features` are in the grid's pixels."""
+    frame = to_map_frame(features, grid)
+    table = pd.DataFrame(frame.drop(columns="geometry")).astype(object)
+    rows = table.where(table.notna(), None).to_dict("records")
+    lines = (
+        f'{{"type":"Feature","properties":{json.dumps(row, default=str)},"geometry":{shape or "null"}}}'
+        for row, shape in zip(rows, shapely.to_geojson(frame.geometry.to_numpy()), strict=True)
+    )
+    return '{"type":"FeatureCollection","features":[\n' + ",\n".join(lines) + "\n]}\n"
+
+
+def read_geojson(path: Path, grid: Grid, columns: tuple[str, ...] = ()) -> gpd.GeoDataFrame:
+    """The inverse of `to_geojson`. `columns` are there even where the file has no feature."""
+    features = json.loads(path.read_bytes())["features"]
+    table = pd.DataFrame([feature["properties"] for feature in features], columns=None if features else columns)
+    shapes = [feature["geometry"] and shapely.geometry.shape(feature["geometry"]) for feature in features]
+    return gpd.GeoDataFrame(table, geometry=grid.shapes_to_pixels(np.array(shapes, object)))
+
+
+def _cut_at_antimeridian(shape: shapely.Geometry) -> shapely.Geometry:
+    eastward = shapely.make_valid(shapely.transform(shape, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]])))
+    western = shapely.transform(eastward.intersection(shapely.box(180, -90, 360, 90)), lambda xy: xy - (360, 0))
+    return shapely.union_all([eastward.intersection(shapely.box(0, -90, 180, 90)), western])

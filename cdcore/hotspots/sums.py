@@ -1,0 +1,114 @@
+"""Sums over regions. They add up across blocks, so every attribute derived from them is free of seams."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from cdcore.align.pair import Pair
+from cdcore.grid import Box
+
+SURROUND_PX = 5
+"""A region's surroundings are the unchanged pixels this far above, below or beside one of its own."""
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The last axis of every array is the region."""
+
+    area: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    score: np.ndarray
+    inside: np.ndarray
+    """One row for each band of the earlier date, then of the later date, then the square of each date's grey."""
+    surround_area: np.ndarray
+    surround: np.ndarray
+    """Rows as in `inside`."""
+    peak: np.ndarray
+    """Not a sum: the strongest evidence."""
+    peak_at: np.ndarray
+    """Not a sum: the grid index of the first pixel that has it."""
+
+    @classmethod
+    def concatenate(cls, parts: list["Sums"]) -> "Sums":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts], -1) for field in fields(cls)))
+
+    def take(self, regions: np.ndarray) -> "Sums":
+        return Sums(*(getattr(self, field.name)[..., regions] for field in fields(self)))
+
+    def merged(self, group: np.ndarray, count: int) -> "Sums":
+        """One entry for each of `count` groups, given the group of each present entry."""
+        added = (_add(getattr(self, field.name), group, count) for field in fields(self)[:-2])
+        peak, peak_at = np.full(count, -np.inf), np.full(count, np.iinfo(np.int64).max)
+        np.maximum.at(peak, group, self.peak)
+        strongest = self.peak == peak[group]
+        np.minimum.at(peak_at, group[strongest], self.peak_at[strongest])
+        return Sums(*added, peak=peak, peak_at=peak_at)  # type: ignore[misc]
+
+
+def measure(
+    labels: np.ndarray, count: int, box: Box, outer: Box, mask: np.ndarray, score: np.ndarray, pair: Pair
+) -> Sums:
+    """`labels` covers `box` and holds region + 1; `mask` and `score` cover `outer`."""
+    rows, columns = np.nonzero(labels)
+    if not rows.size:
+        return _nothing(count, len(pair.before.bands) + len(pair.after.bands) + 2)
+    region = labels[rows, columns] - 1
+    rows += box.top - outer.top
+    columns += box.left - outer.left
+    at = rows * outer.width + columns
+
+    block = pair.read(outer)
+    planes = [*block.before.reshape(-1, outer.size), *block.after.reshape(-1, outer.size)]
+
+    def tones(pixels: np.ndarray) -> np.ndarray:
+        table = np.empty((len(planes) + 2, pixels.size))
+        for row, plane in zip(table, planes, strict=False):
+            row[:] = plane.take(pixels)
+        table[-2] = np.square(table[: len(block.before)].mean(0))
+        table[-1] = np.square(table[len(block.before) : -2].mean(0))
+        return table
+
+    evidence = score.ravel().take(at)
+    peak = np.full(count, -np.inf, np.float32)
+    np.maximum.at(peak, region, evidence)
+    strongest = np.flatnonzero(evidence == peak[region])
+    peak_at = np.full(count, np.iinfo(np.int64).max)
+    first = (rows[strongest] + outer.top) * pair.grid.width + columns[strongest] + outer.left
+    np.minimum.at(peak_at, region[strongest], first)
+
+    around, around_region = _surroundings(rows, columns, region, (mask == 0) & ~np.isnan(score))
+    places = np.stack([np.ones(at.size), columns + (outer.left + 0.5), rows + (outer.top + 0.5), evidence])
+    area, x, y, total = _add(places, region, count)
+    return Sums(
+        area, x, y, total, _add(tones(at), region, count), np.bincount(around_region, minlength=count).astype(float),
+        _add(tones(around), around_region, count), peak.astype(float), peak_at,
+    )  # fmt: skip
+
+
+def _surroundings(
+    rows: np.ndarray, columns: np.ndarray, region: np.ndarray, unchanged: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    width, far = unchanged.shape[1], SURROUND_PX
+    padded = np.pad(unchanged, far).ravel()
+    at = (rows + far) * (width + 2 * far) + columns + far
+    pixels, owners = [], []
+    for down, across in ((-far, 0), (far, 0), (0, -far), (0, far)):
+        hit = np.flatnonzero(padded.take(at + (down * (width + 2 * far) + across)))
+        pixels.append((rows[hit] + down) * width + columns[hit] + across)
+        owners.append(region[hit])
+    return np.concatenate(pixels), np.concatenate(owners)
+
+
+def _add(values: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
+    """Sums the last axis by group. Runs of one group are summed first, which is much faster than bincount alone."""
+    totals = np.zeros((count, *values.shape[:-1]))
+    if group.size:
+        starts = np.flatnonzero(np.diff(group, prepend=-1))
+        np.add.at(totals, group[starts], np.add.reduceat(values, starts, -1).T)
+    return totals.T
+
+
+def _nothing(count: int, tones: int) -> Sums:
+    zero, table = np.zeros(count), np.zeros((tones, count))
+    return Sums(zero, zero, zero, zero, table, zero, table, zero - np.inf, np.full(count, np.iinfo(np.int64).max))

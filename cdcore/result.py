@@ -1,0 +1,156 @@
+"""A run's folder as the other parts read it. Its files never change; cutting or teaching again makes a new folder."""
+
+import datetime
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from cdcore.align.normalise import Normalisation
+from cdcore.align.pair import Pair, PairSensor
+from cdcore.align.pairing import limit_to_area, pair_scenes
+from cdcore.align.registration import Registration, TiePoint
+from cdcore.align.survey import Survey, survey_pair
+from cdcore.detectors.base import Calibration, Detector
+from cdcore.detectors.registry import make_method
+from cdcore.errors import UnreadableRunError
+from cdcore.grid import Box, Grid
+from cdcore.hotspots.cut import Cut
+from cdcore.hotspots.geojson import read_geojson
+from cdcore.rasters import read_band
+from cdcore.scenes.opening import open_scene
+from cdcore.scenes.scene import SceneSpec
+
+FORMAT_VERSION = 1
+RECORD, HOTSPOTS, CHANGE, SCORE = "run.json", "hotspots.geojson", "change.tif", "score.tif"
+FOOTPRINTS = "footprints.geojson"
+INPUTS = "inputs"
+"""The subfolder for what the run must carry along: arrays given as scenes, the area, examples and footprints."""
+
+_COLUMNS = (
+    "id", "rank", "score", "log10_nfa", "kind", "direction", "area_m2", "area_px", "centroid_x", "centroid_y",
+    "mean_before", "std_before", "mean_after", "std_after",
+)  # fmt: skip
+
+
+class Request(BaseModel):
+    """Everything that decides a run's result. Relative paths lie in the run's folder."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    before: SceneSpec
+    after: SceneSpec
+    method: str = "auto"
+    parameters: dict[str, Any] = {}
+    sensor: PairSensor | Literal["auto"] = "auto"
+    pixel_size: float | None = Field(None, gt=0)
+    aoi: str | None = None
+    examples: str | None = None
+    footprints: str | None = None
+    registration: bool = True
+    tie_points: tuple[TiePoint, ...] = ()
+    cut: Cut = Cut()
+    reduction: int = Field(1, ge=1)
+    """Work on pixels this many times larger, for a quick first look."""
+
+
+class SceneFacts(BaseModel):
+    name: str
+    date: datetime.date | None
+    sensor: str | None
+    instrument: str | None
+    bands: tuple[str, ...]
+
+
+class Record(BaseModel):
+    """run.json."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: int = FORMAT_VERSION
+    cdcore_version: str
+    created: datetime.datetime
+    request: Request
+    """With every parameter of the method spelled out."""
+    before: SceneFacts
+    after: SceneFacts
+    sensor: PairSensor
+    grid: dict[str, Any]
+    registration: Registration
+    normalisation: Normalisation
+    calibration: Calibration
+    summary: str
+    hotspots: int
+    changed_px: int
+    analysed_px: int
+    warnings: tuple[str, ...]
+    timings: dict[str, float]
+    """Seconds."""
+
+
+def open_pair(request: Request, folder: Path) -> Pair:
+    """The request's scenes on their common grid, not yet registered."""
+
+    def located(spec: SceneSpec) -> SceneSpec:
+        paths = tuple(str(folder / path) if path.startswith(f"{INPUTS}/") else path for path in spec.paths)
+        return spec.model_copy(update={"paths": paths})
+
+    before, after = open_scene(located(request.before)), open_scene(located(request.after))
+    pair = pair_scenes(before, after, sensor=request.sensor, pixel_size=request.pixel_size)
+    if request.reduction > 1:
+        grid, after_grid = (grid.reduced(request.reduction) for grid in (pair.grid, pair.after_grid))
+        pair = replace(pair, grid=grid, after_grid=after_grid)
+    return limit_to_area(pair, folder / request.aoi) if request.aoi else pair
+
+
+@dataclass(frozen=True)
+class Result:
+    """`pair`, `survey` and `detector` need the scenes' files; the rest needs the folder alone."""
+
+    folder: Path
+
+    @cached_property
+    def record(self) -> Record:
+        try:
+            stored = json.loads((self.folder / RECORD).read_bytes())
+            if stored["format_version"] > FORMAT_VERSION:
+                raise UnreadableRunError(f"{self.folder} was made by a newer cdcore. Upgrade cdcore to open it.")
+            return Record.model_validate(stored)
+        except (OSError, KeyError, TypeError, ValidationError, json.JSONDecodeError) as error:
+            raise UnreadableRunError(
+                f"{self.folder} is not a finished run: its {RECORD} is missing or damaged. Run the detection again."
+            ) from error
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.from_json(self.record.grid)
+
+    @cached_property
+    def hotspots(self) -> gpd.GeoDataFrame:
+        """By rank, with outlines in the grid's pixels."""
+        return read_geojson(self.folder / HOTSPOTS, self.grid, _COLUMNS)
+
+    @cached_property
+    def pair(self) -> Pair:
+        return replace(open_pair(self.record.request, self.folder), registration=self.record.registration)
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey_pair(self.pair)
+
+    @cached_property
+    def detector(self) -> Detector:
+        """The run's method fitted again, to explain itself."""
+        return make_method(self.record.request.method, self.record.request.parameters).fit(self.survey)
+
+    def read_score(self, box: Box, step: int = 1) -> np.ndarray:
+        """`box` lies inside the grid reduced by `step`. NaN where nothing was analysed."""
+        return read_band(self.folder / SCORE, box, step)
+
+    def read_change(self, box: Box, step: int = 1) -> np.ndarray:
+        return read_band(self.folder / CHANGE, box, step)

@@ -1,0 +1,1 @@
+"""What the analyst adds to a run: verdicts, edits, examples, footprints and references."""

@@ -1,0 +1,80 @@
+"""A scene: dated bands on a grid, readable onto any other grid."""
+
+import datetime
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from cdcore.grid import Grid
+
+Sensor = Literal["optical", "sar"]
+
+
+class SceneSpec(BaseModel):
+    """All that is needed to open a scene again: its files, and the user's corrections. Stored in run.json."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    paths: tuple[str, ...]
+    """A file, folder, archive or URL; or several, as loose bands or tiles of one date."""
+    name: str | None = None
+    date: datetime.date | None = None
+    sensor: Sensor | None = None
+    bands: tuple[str, ...] | None = None
+    mask: str | None = None
+    """A raster or vector file that marks what must not be analysed."""
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Pixels in physical units (reflectance where known, radar as amplitude). Invalid ones hold any finite value."""
+
+    values: np.ndarray
+    """float32, (bands, height, width). The caller may change it."""
+    valid: np.ndarray
+    """bool, (height, width)."""
+
+
+class Reader(Protocol):
+    """Picklable and safe to call from many threads."""
+
+    def read(self, grid: Grid, bands: tuple[int, ...]) -> Patch: ...
+
+
+@dataclass(frozen=True)
+class Band:
+    name: str
+    """blue, green, red, nir, swir1, swir2, pan, grey, vv, vh, hh, hv where known; otherwise as the file has it."""
+    index: int
+    """Its place in the reader, from 0."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    spec: SceneSpec
+    name: str
+    grid: Grid
+    bands: tuple[Band, ...]
+    reader: Reader
+    date: datetime.date | None = None
+    sensor: Sensor | None = None
+    """None where the files do not tell."""
+    instrument: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def band_names(self) -> tuple[str, ...]:
+        return tuple(band.name for band in self.bands)
+
+    def with_bands(self, names: tuple[str, ...]) -> "Scene":
+        by_name = {band.name: band for band in self.bands}
+        return replace(self, bands=tuple(by_name[name] for name in names))
+
+    def read(self, grid: Grid) -> Patch:
+        """The scene resampled onto `grid`, which may be coarser, in another CRS, or reach outside the scene.
+
+        A grid with no CRS addresses the scene's own pixels, whether or not the scene has a CRS.
+        """
+        return self.reader.read(grid, tuple(band.index for band in self.bands))

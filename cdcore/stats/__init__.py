@@ -1,0 +1,1 @@
+"""Null models, the number of false alarms, and thresholds."""

@@ -1,0 +1,1 @@
+"""Scenes, runs and jobs on disk."""
