@@ -1,6 +1,7 @@
 """The number of false alarms (NFA): how many regions this strong chance alone would give. Always in logs."""
 
 import math
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,13 @@ from scipy import special
 
 LN10 = math.log(10)
 MAD_TO_SIGMA = 1.4826
+
+_SHAPES_A_CELL = 4.06
+"""Each further cell multiplies the number of connected shapes by about this (Klarner's constant)."""
+_MOST_VALUES = 100_000
+_CLIP = 3.0
+_LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+_UNRELATED = 0.1
 
 
 class Null(BaseModel):
@@ -28,8 +36,73 @@ class Null(BaseModel):
         spread = MAD_TO_SIGMA * float(np.median(np.abs(stable - centre)))
         return cls(centre=centre, spread=max(spread, 1e-6), cell=cell)
 
+    @classmethod
+    def of_quietest(cls, evidence: np.ndarray, cell: float) -> Self:
+        """From evidence of which up to about 60% is change: grows the stable ground upward from the weakest values."""
+        values = np.sort(evidence.ravel()[:: evidence.size // _MOST_VALUES + 1])
+        count = math.ceil(0.4 * values.size)
+        for _ in range(20):
+            null = cls.of(values[:count], cell)
+            count, previous = int(np.searchsorted(values, null.level(_CLIP), "right")), count
+            if count <= 1.002 * previous:
+                break
+        return null
+
+    @classmethod
+    def of_maps(cls, maps: Sequence[np.ndarray], below: float | None = None) -> Self:
+        """From maps of evidence, NaN where not analysed; the cell is measured too.
+
+        The stable ground is what lies at or under `below`, or else is found as in `of_quietest`.
+        """
+        values = np.concatenate([image[~np.isnan(image)] for image in maps])
+        values = values[:: values.size // _MOST_VALUES + 1]
+        stable = values[values <= below] if below is not None else values[:0]
+        null = cls.of(stable, 1) if stable.size else cls.of_quietest(values, 1)
+        return cls(centre=null.centre, spread=null.spread, cell=_cell(maps, null.level(_CLIP)))
+
+    def level(self, spreads: float) -> float:
+        return self.centre + spreads * self.spread
+
+    def chance_level(self, analysed: int, false_alarms: float = 0.01) -> float:
+        """The evidence that noise alone reaches this often among `analysed` pixels: a safe `Calibration.peak`.
+
+        Magnitudes have a longer upper tail than the Gaussian, which is allowed for as in a gamma distribution.
+        """
+        z = -float(special.ndtri(min(false_alarms / max(analysed / self.cell, 1), 0.5)))
+        variation = min(self.spread / max(abs(self.centre), 1e-12), 1.0)
+        return self.level(z + variation * (z * z - 1) / 6)
+
     def log10_nfa(self, mean: np.ndarray, area: np.ndarray, analysed: int) -> np.ndarray:
-        """For regions of `area` pixels with this mean evidence, among `analysed` pixels."""
+        """For regions of `area` pixels with this mean evidence, among `analysed` pixels.
+
+        An outline is drawn after seeing the evidence, so every place and every connected shape counts as a test.
+        """
         samples = np.maximum(area / self.cell, 1)
         deviation = (mean - self.centre) / self.spread * np.sqrt(samples)
-        return math.log10(max(analysed / self.cell, 1)) + special.log_ndtr(-deviation) / LN10
+        tests = math.log10(max(analysed / self.cell, 1)) + (samples - 1) * math.log10(_SHAPES_A_CELL)
+        return tests + special.log_ndtr(-deviation) / LN10
+
+
+def _cell(maps: Sequence[np.ndarray], ceiling: float) -> float:
+    """The area under the stable ground's autocorrelation, taken as the product of its two axes."""
+    area = 1.0
+    for turned in (maps, [image.T for image in maps]):
+        lines = [image[:: max(len(image) // 48, 1)].astype(np.float64) for image in turned]
+        lines = [np.where(line <= ceiling, line, np.nan) for line in lines]
+        correlations = [1.0]
+        for lag in _LAGS:
+            correlations.append(_correlation(lines, lag))
+            if correlations[-1] < _UNRELATED:
+                break
+        area *= max(2 * float(np.trapezoid(correlations, (0, *_LAGS)[: len(correlations)])), 1)
+    return area
+
+
+def _correlation(lines: Sequence[np.ndarray], lag: int) -> float:
+    here = np.concatenate([line[:, :-lag].ravel() for line in lines])
+    there = np.concatenate([line[:, lag:].ravel() for line in lines])
+    known = ~np.isnan(here + there)
+    if not known.any():
+        return 0.0
+    here, there = (values[known] - values[known].mean() for values in (here, there))
+    return max(float(here @ there / (math.sqrt((here @ here) * (there @ there)) + 1e-30)), 0.0)
