@@ -1,0 +1,214 @@
+"""The analyst's examples of change and of no change, read from a raster or a vector file."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pandas as pd
+import rasterio
+import shapely
+from rasterio.errors import RasterioIOError
+from rasterio.io import DatasetReader
+from rasterio.vrt import WarpedVRT
+
+from cdcore.errors import UnreadableVectorError
+from cdcore.grid import Box, Grid
+from cdcore.review.footprints_spans import Spans
+from cdcore.scenes.vectors import read_features
+
+NONE, UNCHANGED, CHANGED = 0, 1, 2
+BRUSH_RADIUS = 3.0
+"""Pixels, for points and lines that state no `radius_px`."""
+
+_RASTER_ENDINGS = {".tif", ".tiff", ".png", ".bmp", ".gif", ".jp2", ".img", ".vrt", ".jpg", ".jpeg"}
+_TILE = 1024
+_DAB_AREA = 40
+_MOST_WEIGHT = 4.0
+_PIXELS_A_DAB = 12
+_SPELLINGS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "changed"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "unchanged"), False),
+}
+
+
+@dataclass(frozen=True)
+class Examples:
+    """A few pixels from each example, spread evenly over it. An example is one feature, or one patch of paint."""
+
+    row: np.ndarray
+    column: np.ndarray
+    changed: np.ndarray
+    weight: np.ndarray
+    """Adds up to 1 over a dab, and to only a few times that over the largest polygon."""
+    example: np.ndarray
+    """Which example each pixel comes from."""
+    source: str = "The examples"
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def changed_count(self) -> int:
+        return len(np.unique(self.example[self.changed]))
+
+    @property
+    def unchanged_count(self) -> int:
+        return len(np.unique(self.example[~self.changed]))
+
+    def take(self, kept: np.ndarray) -> "Examples":
+        names = ("row", "column", "changed", "weight", "example")
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+
+
+def read_examples(path: Path, grid: Grid) -> Examples:
+    """From a raster (0 none, 1 unchanged, 2 changed), or from features with a boolean `changed`."""
+    if not path.exists():
+        raise UnreadableVectorError(f"The examples file {path.name} does not exist. Check its path.")
+    examples = _from_raster(path, grid) if path.suffix.lower() in _RASTER_ENDINGS else _from_features(path, grid)
+    if not examples.row.size:
+        raise UnreadableVectorError(
+            f"{path.name} marks no example on the ground that the scenes share. "
+            "Mark at least one place as changed or unchanged, and check the file's coordinates."
+        )
+    return replace(examples, source=path.name)
+
+
+def examples_from_paint(paint: np.ndarray, box: Box) -> Examples:
+    """`paint` covers `box` and holds NONE, UNCHANGED or CHANGED."""
+    parts = []
+    for value in (UNCHANGED, CHANGED):
+        _, patches = cv2.connectedComponents((paint == value).view(np.uint8))
+        rows, columns = np.nonzero(patches)
+        order = np.argsort(patches[rows, columns], kind="stable")
+        rows, columns = rows[order], columns[order]
+        spans = Spans(patches[rows, columns] - 1, rows + box.top, columns + box.left, columns + box.left + 1)
+        parts.append(_thinned(spans, np.full(patches.max(), value == CHANGED)))
+    return _joined(parts)
+
+
+def _thinned(spans: Spans, changed: np.ndarray) -> Examples:
+    """`changed` has one entry an owner. Weight grows slowly with area, so that a polygon does not swamp the dabs."""
+    area = np.bincount(spans.owner, spans.lengths, len(changed)).astype(np.int64)
+    weight = np.clip(np.sqrt(area / _DAB_AREA), 1, _MOST_WEIGHT)
+    count = np.minimum(area, np.ceil(_PIXELS_A_DAB * weight).astype(np.int64))
+    example = np.repeat(np.arange(len(area)), count)
+    place = np.arange(len(example)) - (np.cumsum(count) - count)[example]
+    # Stepping by the golden ratio keeps the picks from lining up in one column of a rectangle.
+    jitter = place * (math.sqrt(5) - 1) / 2 % 1
+    nth = (np.cumsum(area) - area)[example] + ((place + jitter) * area[example] / count[example]).astype(np.int64)
+    ends = np.cumsum(spans.lengths)
+    span = np.searchsorted(ends, nth, side="right")
+    column = spans.stop[span] - (ends[span] - nth)
+    return Examples(spans.row[span], column, changed[example], weight[example] / count[example], example)
+
+
+def _joined(parts: list[Examples]) -> Examples:
+    first = np.cumsum([0] + [part.example.max(initial=-1) + 1 for part in parts])
+    return Examples(
+        np.concatenate([part.row for part in parts]),
+        np.concatenate([part.column for part in parts]),
+        np.concatenate([part.changed for part in parts]),
+        np.concatenate([part.weight for part in parts]),
+        np.concatenate([part.example + start for part, start in zip(parts, first, strict=False)]),
+    )
+
+
+def _from_raster(path: Path, grid: Grid) -> Examples:
+    nothing = examples_from_paint(np.zeros((1, 1), np.uint8), Box(0, 0, 1, 1))
+    try:
+        parts = [examples_from_paint(paint, box) for box, paint in _painted_tiles(path, grid)]
+    except RasterioIOError as error:
+        raise UnreadableVectorError(
+            f"The examples file {path.name} is damaged or not an image. Give a GeoTIFF or PNG, or a vector file."
+        ) from error
+    return _joined([nothing, *parts])
+
+
+def _painted_tiles(path: Path, grid: Grid) -> Iterator[tuple[Box, np.ndarray]]:
+    with ExitStack() as stack:
+        file = stack.enter_context(rasterio.open(path))
+        placed = stack.enter_context(_on_grid(file, grid, path.name))
+        for box in grid.box.tiles(_TILE):
+            bands = placed.read(list(range(1, min(file.count, 3) + 1)) if file.count > 2 else [1], window=box.window)
+            if bands.any():
+                yield box, _checked_paint(bands, file.nodata, path.name)
+
+
+def _on_grid(file: DatasetReader, grid: Grid, name: str) -> DatasetReader | WarpedVRT:
+    if file.crs and grid.crs:
+        return WarpedVRT(file, crs=grid.crs, transform=grid.transform, width=grid.width, height=grid.height)
+    if file.shape != grid.shape:
+        raise UnreadableVectorError(
+            f"{name} is {file.width} × {file.height} px and the run's grid is {grid.width} × {grid.height} px, "
+            "with no georeference to place one on the other. Paint the examples on a copy of the run's change.tif."
+        )
+    return file
+
+
+def _checked_paint(bands: np.ndarray, nodata: float | None, name: str) -> np.ndarray:
+    bands = np.nan_to_num(bands)
+    if nodata not in (None, UNCHANGED, CHANGED):
+        bands[bands == nodata] = NONE
+    odd = bands[((bands != NONE) & (bands != UNCHANGED) & (bands != CHANGED)) | (bands != bands[0])]
+    if odd.size:
+        found = "colours" if (bands != bands[0]).any() else f"the value {odd[0]:g}"
+        raise UnreadableVectorError(
+            f"{name} holds {found}. Paint examples in one band: 0 for none, 1 for unchanged and 2 for changed."
+        )
+    return bands[0].astype(np.uint8)
+
+
+def _from_features(path: Path, grid: Grid) -> Examples:
+    features = read_features(path, grid)
+    labels = _labels(features, path.name)
+    marked = labels.notna().to_numpy()
+    shapes, changed = _painted_shapes(features)[marked], labels[marked].to_numpy(bool)
+    examples = _thinned(Spans.of(shapes, grid.box), changed)
+    outside = len(shapes) - len(np.unique(examples.example))
+    warnings = (f"{outside} of the {len(shapes)} examples in {path.name} lie outside the scenes and were left out.",)
+    return replace(_not_painted_over(examples, shapes, changed), warnings=warnings if outside else ())
+
+
+def _column(features: pd.DataFrame, name: str) -> pd.Series | None:
+    names = [column for column in features.columns if str(column).strip().lower() == name]
+    return features[name if name in names else names[0]] if names else None
+
+
+def _labels(features: pd.DataFrame, name: str) -> pd.Series:
+    """True, False, or null for a feature that is not marked."""
+    stated = _column(features, "changed")
+    if stated is None:
+        found = ", ".join(str(column) for column in features.columns if column != "geometry") or "none"
+        raise UnreadableVectorError(
+            f"The features in {name} have no property called 'changed' (they have: {found}). "
+            "Add it, as true for an example of change and false for one of no change."
+        )
+    words = stated.astype(object).where(stated.notna(), "").map(lambda value: str(value).strip().lower())
+    odd = np.flatnonzero(~words.isin([*_SPELLINGS, ""]))
+    if odd.size:
+        raise UnreadableVectorError(
+            f"Feature {odd[0] + 1} in {name} has changed = {str(stated.iloc[odd[0]])[:40]!r}. Give true or false."
+        )
+    return words.map(_SPELLINGS)
+
+
+def _painted_shapes(features: pd.DataFrame) -> np.ndarray:
+    """Points and lines as wide as their brush, and polygons at least wide enough to hold a pixel."""
+    shapes = features["geometry"].to_numpy().copy()
+    stated = _column(features, "radius_px")
+    radius = np.full(len(shapes), np.nan) if stated is None else pd.to_numeric(stated, errors="coerce").to_numpy(float)
+    radius = np.where(np.isfinite(radius), radius, BRUSH_RADIUS).clip(0.75, 10_000)
+    radius[shapely.area(shapes) > 0] = 0.75
+    thin = (shapely.area(shapes) <= shapely.length(shapes) / 2) | (shapely.get_type_id(shapes) == 7)
+    shapes[thin] = shapely.buffer(shapes[thin], radius[thin], quad_segs=4)
+    return shapes
+
+
+def _not_painted_over(examples: Examples, shapes: np.ndarray, changed: np.ndarray) -> Examples:
+    """Where a later feature says the opposite, the analyst has changed their mind."""
+    centres = shapely.points(examples.column + 0.5, examples.row + 0.5)
+    shape, pixel = shapely.STRtree(centres).query(shapes, predicate="contains")
+    overruled = pixel[(shape > examples.example[pixel]) & (changed[shape] != examples.changed[pixel])]
+    return examples.take(np.delete(np.arange(len(centres)), overruled))

@@ -1,0 +1,124 @@
+"""Buildings, roads and districts, each scored and ranked by how much it changed."""
+
+import hashlib
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import Geod
+
+from cdcore.align.survey import Survey
+from cdcore.blocks import Runner
+from cdcore.detectors.base import Calibration
+from cdcore.errors import UnreadableVectorError
+from cdcore.grid import Grid
+from cdcore.hotspots.geojson import read_geojson
+from cdcore.result import FOOTPRINTS, Result
+from cdcore.review.footprints_measure import ReadBand, measure_footprints
+from cdcore.scenes.vectors import read_features
+
+COLUMNS = ("id", "rank", "score", "changed", "changed_share", "not_analysed_share", "area_m2", "length_m")
+_RESERVED = {*COLUMNS, "verdict", "grade", "note", "reviewed"}
+_OWN_PREFIX = "source_"
+
+
+def read_footprints(path: Path, grid: Grid) -> gpd.GeoDataFrame:
+    """The file's features in the grid's pixels, each with a stable `id` and no property that clashes with ours."""
+    features = read_features(path, grid).reset_index(drop=True)
+    shapes = features.geometry.to_numpy()
+    if not shapely.intersects(shapes, shapely.box(*grid.box.bounds)).any():
+        where = "its coordinate system" if grid.crs else "that it is in the earlier image's pixels (x column, y row)"
+        raise UnreadableVectorError(f"No footprint in {path.name} lies on the scenes. Check the file and {where}.")
+    ids = features.pop("id") if _has_own_ids(features) else _ids_from_shapes(shapes)
+    features = features.rename(columns=_free_names(features.columns))
+    features.insert(0, "id", ids)
+    return features
+
+
+def score_footprints(
+    features: gpd.GeoDataFrame,
+    survey: Survey,
+    read_score: ReadBand,
+    read_change: ReadBand,
+    calibration: Calibration,
+    runner: Runner,
+    *,
+    taught: bool = False,
+) -> gpd.GeoDataFrame:
+    """`features` come from `read_footprints`. Gives them by rank, with COLUMNS ahead of their own properties."""
+    shapes = features.geometry.to_numpy()
+    measured = measure_footprints(shapes, survey, read_score, read_change, calibration, runner, taught=taught)
+    area, length = _true_sizes(shapes, survey.pair.grid)
+    ours = pd.DataFrame(
+        {
+            "id": features["id"],
+            "score": measured.score.round(4),
+            "changed": pd.Series(measured.changed, dtype=object).where(~np.isnan(measured.score), None),
+            "changed_share": measured.changed_share.round(4),
+            "not_analysed_share": measured.not_analysed_share.round(4),
+            "area_m2": area.round(2),
+            "length_m": length.round(2),
+        }
+    )
+    table = pd.concat([ours, features.drop(columns="id")], axis=1)
+    table = table.sort_values(["score", "changed_share"], ascending=False, kind="stable", ignore_index=True)
+    table.insert(1, "rank", np.arange(1, len(table) + 1))
+    return gpd.GeoDataFrame(table, geometry="geometry")
+
+
+def load_footprints(result: Result) -> gpd.GeoDataFrame | None:
+    """A run's scored footprints, by rank and in the grid's pixels; None where it has none."""
+    path = result.folder / FOOTPRINTS
+    return read_geojson(path, result.grid, COLUMNS) if path.exists() else None
+
+
+def _has_own_ids(features: pd.DataFrame) -> bool:
+    if "id" not in features or features["id"].isna().any():
+        return False
+    own = features["id"]
+    return (pd.api.types.is_integer_dtype(own) or pd.api.types.is_string_dtype(own)) and own.is_unique
+
+
+def _ids_from_shapes(shapes: np.ndarray) -> pd.Series:
+    """They survive a reordered file, so a verdict never passes to another building."""
+    outlines = shapely.to_wkb(shapely.transform(shapes, lambda xy: xy.round(1) + 0.0))
+    ids = pd.Series([f"f{hashlib.blake2b(outline or b'', digest_size=5).hexdigest()}" for outline in outlines])
+    repeat = ids.groupby(ids).cumcount()
+    return ids.where(repeat == 0, ids + "-" + (repeat + 1).astype(str))
+
+
+def _free_names(names: pd.Index) -> dict[str, str]:
+    """Case is ignored, as it is in a GeoPackage."""
+    taken = _RESERVED | {str(name).lower() for name in names}
+    renamed = {}
+    for name in (name for name in names if str(name).lower() in _RESERVED):
+        free = name
+        while free.lower() in taken:
+            free = _OWN_PREFIX + free
+        taken.add(free.lower())
+        renamed[name] = free
+    return renamed
+
+
+def _true_sizes(shapes: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The area of each polygon and the length of each line on the ground; NaN for the others."""
+    dimensions = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
+    area, length = np.full((2, len(shapes)), np.nan)
+    polygons, lines = dimensions == 2, dimensions == 1
+    centres = shapely.get_coordinates(shapely.centroid(shapes[polygons]))
+    area[polygons] = shapely.area(shapes[polygons]) * grid.pixel_area(*centres.T)
+    length[lines] = _lengths(shapes[lines], grid)
+    return area, length
+
+
+def _lengths(lines: np.ndarray, grid: Grid) -> np.ndarray:
+    if grid.crs is None:
+        return shapely.length(lines) * (grid.pixel_size or np.nan)
+    parts, line = shapely.get_parts(lines, return_index=True)
+    corners, part = shapely.get_coordinates(parts, return_index=True)
+    east, north = grid.to_map(*corners.T)
+    joined = np.flatnonzero(part[1:] == part[:-1])
+    metres = Geod(ellps="WGS84").inv(east[joined], north[joined], east[joined + 1], north[joined + 1])[2]
+    return np.bincount(line[part[joined]], metres, len(lines))

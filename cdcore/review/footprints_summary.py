@@ -1,0 +1,68 @@
+"""The headline figures of a set of scored footprints."""
+
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+_M2_A_HECTARE = 10_000
+
+
+class Tally(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    count: int
+    hectares: float | None
+    """Of polygons. None where there are none, or the pixel size is unknown."""
+    kilometres: float | None
+    """Of lines, likewise."""
+
+    @classmethod
+    def of(cls, footprints: pd.DataFrame, counted: np.ndarray, share: np.ndarray) -> Self:
+        def total(column: str, unit: float) -> float | None:
+            sizes = footprints[column].to_numpy(float, na_value=np.nan)
+            return None if np.isnan(sizes).all() else round(float(np.nansum(sizes * share)) / unit, 4)
+
+        hectares, kilometres = total("area_m2", _M2_A_HECTARE), total("length_m", 1000)
+        return cls(count=int(counted.sum()), hectares=hectares, kilometres=kilometres)
+
+    def sizes(self) -> str:
+        """Such as " (1.2 ha, 0.4 km)"; empty where there is nothing to tell."""
+        known = [f"{_figure(size)} {unit}" for size, unit in ((self.hectares, "ha"), (self.kilometres, "km")) if size]
+        return f" ({', '.join(known)})" if known else ""
+
+
+class FootprintSummary(BaseModel):
+    """Counts are of whole features. Hectares and kilometres are of the parts that changed, or were not analysed."""
+
+    model_config = ConfigDict(frozen=True)
+
+    total: Tally
+    changed: Tally
+    not_analysed: Tally
+
+    def headline(self) -> str:
+        noun = "footprint" if self.total.count == 1 else "footprints"
+        text = f"{self.changed.count:,} of {self.total.count:,} {noun} changed{self.changed.sizes()}"
+        if self.not_analysed.count or self.not_analysed.sizes():
+            text += f"; {self.not_analysed.count:,} not analysed{self.not_analysed.sizes()}"
+        return f"{text}."
+
+
+def summarise_footprints(footprints: pd.DataFrame) -> FootprintSummary:
+    """Of what `score_footprints` or `load_footprints` gave."""
+    everything = np.ones(len(footprints))
+    changed = footprints["changed"].astype("boolean").fillna(False).to_numpy(bool)
+    changed_share, unseen_share = (
+        footprints[column].to_numpy(float, na_value=0.0) for column in ("changed_share", "not_analysed_share")
+    )
+    return FootprintSummary(
+        total=Tally.of(footprints, everything, everything),
+        changed=Tally.of(footprints, changed, changed_share * changed),
+        not_analysed=Tally.of(footprints, footprints["score"].isna().to_numpy(), unseen_share),
+    )
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 1 else f"{value:.2g}"
