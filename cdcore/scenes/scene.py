@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from cdcore.grid import Grid
 
 Sensor = Literal["optical", "sar"]
+RadarUnit = Literal["amplitude", "power", "db"]
 
 
 class SceneSpec(BaseModel):
@@ -25,6 +26,7 @@ class SceneSpec(BaseModel):
     bands: tuple[str, ...] | None = None
     mask: str | None = None
     """A raster or vector file that marks what must not be analysed."""
+    radar_unit: RadarUnit | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,21 @@ class Scene:
     """None where the files do not tell."""
     instrument: str | None = None
     warnings: tuple[str, ...] = ()
+    date_candidates: tuple[datetime.date, ...] = ()
+    """Where the file name may be day-month or month-day; `date` is then None."""
+    bands_assumed: bool = False
+    """Whether the band names are a convention, not stated by the files or the user."""
+    data_type: str = "float32"
+    """As stored."""
+    radar_unit: RadarUnit | None = None
+    """As stored. None for 8-bit pictures, which are read as they are."""
+    masks: tuple[str, ...] = ()
+    """The names of the cloud masks in force."""
+    shown: "Scene | None" = None
+
+    def for_display(self) -> "Scene":
+        """The scene with all its bands and with its clouds, whatever masking and pairing took away."""
+        return self.shown or self
 
     @property
     def band_names(self) -> tuple[str, ...]:
