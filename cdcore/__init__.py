@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from cdcore.errors import CdcoreError
 
 if TYPE_CHECKING:
-    from cdcore.pipeline import detect
+    from cdcore.api import detect
     from cdcore.run import Run, open_run
 
 __all__ = ["CdcoreError", "Run", "__version__", "detect", "open_run"]
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `cdcore --help` does not wait for the scientific stack.
-_HOMES = {"detect": "cdcore.pipeline", "Run": "cdcore.run", "open_run": "cdcore.run"}
+_HOMES = {"detect": "cdcore.api", "Run": "cdcore.run", "open_run": "cdcore.run"}
 
 
 def __getattr__(name: str) -> Any:

@@ -12,7 +12,7 @@ from typing import TypeVar
 import dask.threaded
 from threadpoolctl import threadpool_limits
 
-from cdcore.errors import ConnectionFailedError
+from cdcore.errors import ConnectionFailedError, ParameterError
 from cdcore.grid import Box
 
 T = TypeVar("T")
@@ -45,6 +45,8 @@ class Runner:
     progress: Progress = no_progress
 
     def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise ParameterError(f"workers cannot be {self.workers}. Give 1 or more, or leave it out.")
         if self.block_size % ALIGNMENT:
             raise ValueError(f"block_size must be a multiple of {ALIGNMENT}")
 

@@ -1,40 +1,167 @@
-"""The command line."""
+"""The command line. Each command imports what it needs when it runs, so that --help is instant."""
 
+import signal
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer import Argument, Option
 
-from cdcore.errors import CdcoreError
+from cdcore import __version__
+from cdcore.errors import CdcoreError, ParameterError
+
+if TYPE_CHECKING:
+    from cdcore.result import Request
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the result.")]
+Aoi = Annotated[Path | None, Option(metavar="FILE", help="A vector file with the area to analyse.")]
+MethodName = Annotated[str, Option(metavar="NAME", help="See `cdcore methods`.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method.")]
+Sensitivity = Annotated[str, Option(metavar="LEVEL", help="confident, balanced, screening, or 0 to 1.")]
+MinArea = Annotated[float | None, Option(metavar="M2", help="The smallest hot spot; pixels with no pixel size.")]
+Sensor = Annotated[str, Option(metavar="auto|optical|sar|mixed", help="mixed means two different instruments.")]
+PixelSize = Annotated[float | None, Option(metavar="METRES", help="For images with no georeference.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Threads on this machine.")]
+Report = Annotated[bool, Option("--report", help="Also write report.html, the situation report.")]
+Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="Where the file does not tell it.")]
+Bands = Annotated[str | None, Option(metavar="NAMES", help="In the file's order, such as blue,green,red,nir.")]
+Mask = Annotated[Path | None, Option(metavar="FILE", help="A raster or vector file of what to leave out.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cdcore {__version__}")
+        raise typer.Exit
+
 
 @app.callback()
-def _about() -> None:
+def _about(
+    version: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Print it.")] = False,
+) -> None:
     """Find what changed between dated satellite or aerial images."""
 
 
 @app.command()
 def detect(
-    before: str,
-    after: str,
-    out: Annotated[Path, typer.Option()],
-    method: str = "auto",
-    settings: Annotated[list[str] | None, typer.Option("--set")] = None,
-    sensor: str = "auto",
-    pixel_size: float | None = None,
+    before: Annotated[str, Argument(help="The earlier scene: a file, product folder, archive or COG address.")],
+    after: Annotated[str, Argument(help="The later scene.")],
+    out: Out,
+    method: MethodName = "auto",
+    settings: Settings = None,
+    sensitivity: Sensitivity = "balanced",
+    min_area: MinArea = None,
+    epsilon: Annotated[float, Option(metavar="NFA", help="The most false alarms a listed hot spot may have.")] = 1.0,
+    sensor: Sensor = "auto",
+    pixel_size: PixelSize = None,
+    aoi: Aoi = None,
+    examples: Annotated[Path | None, Option(metavar="FILE", help="Changed and unchanged places to learn from.")] = None,
+    footprints: Annotated[Path | None, Option(metavar="FILE", help="Buildings, roads or districts to score.")] = None,
+    report: Report = False,
+    date_before: Date = None,
+    date_after: Date = None,
+    bands_before: Bands = None,
+    bands_after: Bands = None,
+    mask_before: Mask = None,
+    mask_after: Mask = None,
+    no_register: Annotated[bool, Option("--no-register", help="Compare the scenes just as they lie.")] = False,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run the blocks on.")] = None,
 ) -> None:
-    from cdcore import pipeline
+    """Compare two scenes and write ranked hot spots and change maps."""
+    from cdcore.api import locate, make_request
 
-    parameters = dict(setting.partition("=")[::2] for setting in settings or ())
-    run = pipeline.detect(before, after, method=method, parameters=parameters, sensor=sensor, pixel_size=pixel_size)
-    run.save(out)
-    print(run)
+    def scene(path: str, date: str | None, bands: str | None, mask: Path | None) -> dict[str, object]:
+        names = [name.strip() for name in bands.split(",")] if bands else None
+        return {"paths": [locate(path)], "date": date, "bands": names, "mask": locate(mask)}
+
+    request = make_request(
+        before=scene(before, date_before, bands_before, mask_before),
+        after=scene(after, date_after, bands_after, mask_after),
+        method=method, parameters=_parameters(settings), sensor=sensor, pixel_size=pixel_size, aoi=locate(aoi),
+        examples=locate(examples), footprints=locate(footprints), registration=not no_register,
+        cut={"sensitivity": sensitivity, "min_area": min_area, "epsilon": epsilon},
+    )  # fmt: skip
+    _run(request, out, report, workers, scheduler)
+
+
+@app.command()
+def demo(out: Out, report: Report = False) -> None:
+    """Run the main job on the built-in simulated town."""
+    from cdcore.result import INPUTS, Request
+    from cdcore.scenes.demo import write_demo_pair
+
+    with TemporaryDirectory(prefix="cdcore-") as scratch:
+        before, after = (
+            spec.model_copy(update={"paths": tuple(f"{INPUTS}/{Path(path).name}" for path in spec.paths)})
+            for spec in write_demo_pair(Path(scratch))
+        )
+        _run(Request(before=before, after=after), out, report, inputs=Path(scratch))
+
+
+@app.command()
+def methods(name: Annotated[str | None, Argument(help="Show this method's parameters.")] = None) -> None:
+    """List the methods, or one method's parameters for --set."""
+    from cdcore.detectors.reference import describe_method, list_methods
+
+    print(describe_method(name) if name else list_methods())
+
+
+def _parameters(settings: list[str] | None) -> dict[str, str]:
+    for setting in settings or ():
+        if "=" not in setting:
+            raise ParameterError(f"--set {setting} has no value. Write it as --set {setting}=VALUE.")
+    return {key.strip(): value.strip() for key, value in (setting.split("=", 1) for setting in settings or ())}
+
+
+def _run(
+    request: "Request", out: Path, report: bool, workers: int | None = None, scheduler: str | None = None,
+    inputs: Path | None = None,
+) -> None:  # fmt: skip
+    from cdcore.blocks import Runner
+    from cdcore.export.headline import headline
+    from cdcore.pipeline import execute
+    from cdcore.result import REPORT
+    from cdcore.run import write_report
+    from cdcore.run_folder import publishing
+
+    with _progress_line() as progress, publishing(out.absolute()) as folder:
+        result = execute(request, folder, Runner(workers, scheduler, progress=progress), inputs)
+        if report:
+            progress("Writing the report", 0)
+            write_report(result, folder / REPORT)
+        record, figures = result.record, headline(result)
+    _warn(record.warnings)
+    print(record.summary, record.registration.message, figures.sentence(), f"Written to {out}", sep="\n")
+
+
+def _warn(warnings: tuple[str, ...]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+@contextmanager
+def _progress_line() -> Iterator[Callable[[str, float], None]]:
+    """One line that rewrites itself, on a terminal only."""
+
+    def show(text: str) -> None:
+        if sys.stderr.isatty():
+            print(f"\r{text:60}\r", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield lambda stage, done: show(f"{stage} {done:.0%}" if done else stage)
+    finally:
+        show("")
 
 
 def main() -> None:
+    # Leaving through SystemExit lets a half-built run clear itself away.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app()
     except CdcoreError as error:

@@ -81,6 +81,11 @@ class Box:
                 yield Box(top, left, side, side) & self
 
 
+def apply_affine(affine: Affine, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    return affine.a * x + affine.b * y + affine.c, affine.d * x + affine.e * y + affine.f
+
+
 @lru_cache(maxsize=64)
 def transformer(source: CRS, target: CRS) -> Transformer:
     """Takes and gives x (easting, longitude) first."""
@@ -137,7 +142,7 @@ class Grid:
 
     def to_map(self, x: ArrayLike, y: ArrayLike, crs: CRS = LONLAT) -> tuple[np.ndarray, np.ndarray]:
         """Pixel coordinates as coordinates in `crs`; as the earlier image's pixels where the grid has no CRS."""
-        east, north = self.transform * (np.asarray(x, float), np.asarray(y, float))
+        east, north = apply_affine(self.transform, x, y)
         if self.crs is None or self.crs == crs:
             return east, north
         east, north = transformer(self.crs, crs).transform(east, north)
@@ -153,7 +158,7 @@ class Grid:
             middle = (self.transform * (self.width / 2, self.height / 2))[0]
             with np.errstate(invalid="ignore"):
                 east = np.where(np.abs(east - middle) > 180, (east - middle + 180) % 360 + middle - 180, east)
-        return ~self.transform * (east, north)
+        return apply_affine(~self.transform, east, north)
 
     def shapes_to_map(self, shapes: Any, crs: CRS = LONLAT) -> Any:
         """`to_map` for a geometry or an array of them."""
@@ -167,7 +172,8 @@ class Grid:
         """Points along this grid's edge, in the other's pixels. Points off the Earth are left out."""
         edge = shapely.segmentize(shapely.box(*self.box.bounds).exterior, max(self.shape) / 32)
         crs = other.crs or LONLAT
-        x, y = other.to_pixels(*self.to_map(*shapely.get_coordinates(edge).T, crs), crs)
+        x, y = shapely.get_coordinates(edge).T
+        x, y = other.to_pixels(*self.to_map(x, y, crs), crs)
         finite = np.isfinite(x) & np.isfinite(y)
         return x[finite], y[finite]
 

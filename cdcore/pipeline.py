@@ -1,147 +1,145 @@
-"""The one way through: open, pair, register, normalise, fit, score, outline."""
+"""The one way through: open, pair, register, normalise, fit, score, outline.
 
-import datetime
-import os
-import shutil
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+Every function here fills the new folder `out`, whole or not at all.
+"""
+
+from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import numpy as np
-import rasterio
-from pydantic import ValidationError
+import geopandas as gpd
 
-from cdcore import __version__
 from cdcore.align.register import register
 from cdcore.align.survey import Survey, survey_pair
 from cdcore.blocks import Runner
-from cdcore.detectors.base import Calibration
-from cdcore.detectors.registry import describe_problem, make_method
-from cdcore.errors import ParameterError
+from cdcore.builder import STAGES, Builder, building
+from cdcore.detectors.base import Calibration, Detector
+from cdcore.detectors.registry import make_method
+from cdcore.grid import Grid
 from cdcore.hotspots.cut import Cut
 from cdcore.hotspots.evidence import write_evidence
-from cdcore.hotspots.extract import extract_hotspots
+from cdcore.hotspots.extract import WRITING_STAGE, extract_hotspots
 from cdcore.hotspots.geojson import to_geojson
-from cdcore.result import CHANGE, HOTSPOTS, INPUTS, RECORD, SCORE, Record, Request, Result, SceneFacts, open_pair
-from cdcore.run import Run
-from cdcore.scenes.scene import Scene, SceneSpec
-from cdcore.storage import link_or_copy, new_folder
+from cdcore.hotspots.pieces import ReadScore
+from cdcore.result import CHANGE, FOOTPRINTS, HOTSPOTS, INPUTS, SCORE, Request, Result, open_pair
+from cdcore.storage import link_or_copy
 
-PathLike = str | os.PathLike[str]
-_GDAL_CACHE_BYTES = 128 * 2**20
-
-
-def detect(
-    before: PathLike,
-    after: PathLike,
-    *,
-    method: str = "auto",
-    parameters: Mapping[str, object] | None = None,
-    sensor: str = "auto",
-    pixel_size: float | None = None,
-    workers: int | None = None,
-    block_size: int = 1024,
-) -> Run:
-    """Find what changed between two scenes."""
-    try:
-        request = Request.model_validate(
-            {
-                "before": SceneSpec(paths=(str(Path(before).absolute()),)),
-                "after": SceneSpec(paths=(str(Path(after).absolute()),)),
-                "method": method,
-                "parameters": parameters or {},
-                "sensor": sensor,
-                "pixel_size": pixel_size,
-            }
-        )
-    except ValidationError as error:
-        raise ParameterError(describe_problem(error)) from None
-    scratch = TemporaryDirectory(prefix="cdcore-")
-    return Run(execute(request, Path(scratch.name, "run"), Runner(workers, block_size=block_size)), scratch)
+_QUICK_LOOK_ABOVE, _QUICK_LOOK_PIXELS = 6_000_000, 800_000
+_STAGE_STARTS = dict(
+    zip(
+        [*list(STAGES.values())[:5], WRITING_STAGE, STAGES["footprints"]],
+        [0, 0.03, 0.1, 0.16, 0.68, 0.9, 0.96],
+        strict=True,
+    )
+)
 
 
-def execute(request: Request, out: Path, runner: Runner) -> Result:
-    """Runs a request into the new folder `out`."""
+def execute(request: Request, out: Path, runner: Runner, inputs: Path | None = None) -> Result:
+    """`inputs` is a folder that the run carries along, and that the request's relative paths point into."""
     method = make_method(request.method, request.parameters)
     request = request.model_copy(update={"parameters": method.model_dump(mode="json")})
-    clock = _Clock(runner)
-    with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES), new_folder(out) as folder:
-        with clock.stage("open", "Opening the scenes"):
-            pair = open_pair(request, folder)
-        with clock.stage("register", "Aligning the dates"):
+    with building(out, request, runner, inputs) as build:
+        with build.stage("open"):
+            pair = open_pair(build.request, build.folder)
+            footprints = _read_footprints(build, pair.grid)
+        with build.stage("register"):
             if request.registration:
                 pair = replace(pair, registration=register(pair, request.tie_points))
-        with clock.stage("fit", "Learning the unchanged ground"):
+        with build.stage("fit"):
             survey = survey_pair(pair)
-            detector = method.fit(survey)
-        with clock.stage("score", "Comparing the dates"):
-            write_evidence(folder / SCORE, survey.pair, detector, runner)
-        _finish(folder, request, survey, detector.calibration, detector.summary, clock)
+            detector = _taught(build, survey, method.fit(survey))
+        with build.stage("score"):
+            write_evidence(build.folder / SCORE, survey.pair, detector, runner)
+        _finish(build, survey, detector.calibration, detector.summary, footprints)
     return Result(out)
+
+
+def quick_look(request: Request, out: Path, runner: Runner, inputs: Path | None = None) -> Result | None:
+    """A coarse first result for a large pair; None where the real one comes about as soon."""
+    pixels = open_pair(request, inputs.parent if inputs else out).grid.box.size
+    if pixels <= _QUICK_LOOK_ABOVE:
+        return None
+    reduction = 2
+    while pixels / reduction**2 > _QUICK_LOOK_PIXELS:
+        reduction *= 2
+    coarse = {"reduction": reduction, "examples": None, "footprints": None, "registration": False, "tie_points": ()}
+    return execute(request.model_copy(update=coarse), out, runner.local(), inputs)
 
 
 def recut(result: Result, cut: Cut, out: Path, runner: Runner) -> Result:
-    """The same evidence under another sensitivity or minimum area, in the new folder `out`."""
+    """The stored evidence under another sensitivity or minimum area."""
+    return _from_evidence(result, {"cut": cut}, out, runner)
+
+
+def with_footprints(result: Result, footprints: Path | None, out: Path, runner: Runner) -> Result:
+    return _from_evidence(result, {"footprints": footprints and str(footprints)}, out, runner)
+
+
+def reteach(result: Result, examples: Path | None, out: Path, runner: Runner) -> Result:
+    """The same pair, learned again from these examples; with None, as the method alone sees it."""
+    request = result.record.request.model_copy(update={"examples": examples and str(examples)})
+    with building(out, request, runner, result.folder / INPUTS) as build:
+        with build.stage("fit"):
+            untaught = None if result.record.request.examples else result.read_score
+            detector = _taught(build, result.survey, result.detector, untaught)
+        with build.stage("score"):
+            write_evidence(build.folder / SCORE, result.survey.pair, detector, runner.local())
+        _finish(build, result.survey, detector.calibration, detector.summary, _read_footprints(build, result.grid))
+    return result.successor(out)
+
+
+def overall(stage: str, done: float) -> float:
+    """A stage's progress as a share of the whole run, for a single bar."""
+    start = _STAGE_STARTS.get(stage, 0.0)
+    end = min((later for later in _STAGE_STARTS.values() if later > start), default=1.0)
+    return start + done * (end - start)
+
+
+def _from_evidence(result: Result, changes: dict[str, object], out: Path, runner: Runner) -> Result:
     record = result.record
-    with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES), new_folder(out) as folder:
-        link_or_copy(result.folder / SCORE, folder / SCORE)
-        if (result.folder / INPUTS).is_dir():
-            shutil.copytree(result.folder / INPUTS, folder / INPUTS, copy_function=link_or_copy)
-        request = record.request.model_copy(update={"cut": cut})
-        _finish(
-            folder, request, result.survey, record.calibration, record.summary, _Clock(runner, dict(record.timings))
-        )
-    return Result(out)
+    with building(out, record.request.model_copy(update=changes), runner, result.folder / INPUTS) as build:
+        build.timings.update(record.timings)
+        build.warnings += record.warnings
+        link_or_copy(result.folder / SCORE, build.folder / SCORE)
+        _finish(build, result.survey, record.calibration, record.summary, _read_footprints(build, result.grid))
+    return result.successor(out)
 
 
-@dataclass
-class _Clock:
-    runner: Runner
-    timings: dict[str, float] = field(default_factory=dict)
+def _taught(build: Builder, survey: Survey, detector: Detector, evidence: ReadScore | None = None) -> Detector:
+    if not build.request.examples:
+        return detector
+    from cdcore.review.examples import read_examples
+    from cdcore.review.teach import teach
 
-    @contextmanager
-    def stage(self, key: str, title: str) -> Iterator[None]:
-        self.runner.progress(title, 0.0)
-        start = time.perf_counter()
-        yield
-        self.timings[key] = round(time.perf_counter() - start, 3)
+    examples = read_examples(build.folder / build.request.examples, survey.pair.grid)
+    build.warnings += examples.warnings
+    return teach(survey, detector, examples, evidence)
+
+
+def _read_footprints(build: Builder, grid: Grid) -> gpd.GeoDataFrame | None:
+    if not build.request.footprints:
+        return None
+    from cdcore.review.footprints import read_footprints
+
+    return read_footprints(build.folder / build.request.footprints, grid)
 
 
 def _finish(
-    folder: Path, request: Request, survey: Survey, calibration: Calibration, summary: str, clock: _Clock
+    build: Builder, survey: Survey, calibration: Calibration, summary: str, footprints: gpd.GeoDataFrame | None
 ) -> None:
     """From the folder's score.tif to the rest of its files."""
-    pair = survey.pair
-    with clock.stage("outline", "Outlining hot spots"):
-        read_score = Result(folder).read_score
-        found = extract_hotspots(read_score, survey, calibration, request.cut, folder / CHANGE, clock.runner.local())
-        (folder / HOTSPOTS).write_text(to_geojson(found.hotspots, pair.grid), "utf-8")
-    unlocked = (pair.registration.message,) if pair.registration.status == "unlocked" else ()
-    record = Record(
-        cdcore_version=__version__,
-        created=datetime.datetime.now(datetime.UTC).replace(microsecond=0),
-        request=request,
-        before=_facts(pair.before),
-        after=_facts(pair.after),
-        sensor=pair.sensor,
-        grid=pair.grid.to_json(),
-        registration=pair.registration,
-        normalisation=survey.normalisation,
-        calibration=calibration,
-        summary=summary,
-        hotspots=len(found.hotspots),
-        changed_px=int(np.sum(found.hotspots["area_px"])),
-        analysed_px=found.analysed_px,
-        warnings=pair.warnings + unlocked,
-        timings=clock.timings,
-    )
-    (folder / RECORD).write_text(record.model_dump_json(indent=1), "utf-8")
+    files, grid, runner = Result(build.folder), survey.pair.grid, build.runner.local()
+    with build.stage("outline"):
+        found = extract_hotspots(
+            files.read_score, survey, calibration, build.request.cut, files.folder / CHANGE, runner
+        )
+        (files.folder / HOTSPOTS).write_text(to_geojson(found.hotspots, grid), "utf-8")
+    if footprints is not None:
+        from cdcore.review.footprints import score_footprints
 
-
-def _facts(scene: Scene) -> SceneFacts:
-    return SceneFacts(
-        name=scene.name, date=scene.date, sensor=scene.sensor, instrument=scene.instrument, bands=scene.band_names
-    )
+        with build.stage("footprints"):
+            taught = bool(build.request.examples)
+            scored = score_footprints(
+                footprints, survey, files.read_score, files.read_change, calibration, runner, taught=taught
+            )
+            (files.folder / FOOTPRINTS).write_text(to_geojson(scored, grid), "utf-8")
+    build.write_record(survey, calibration, summary, found)

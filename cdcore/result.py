@@ -28,8 +28,8 @@ from cdcore.scenes.scene import SceneSpec
 
 FORMAT_VERSION = 1
 RECORD, HOTSPOTS, CHANGE, SCORE = "run.json", "hotspots.geojson", "change.tif", "score.tif"
-FOOTPRINTS = "footprints.geojson"
-INPUTS = "inputs"
+FOOTPRINTS, REPORT = "footprints.geojson", "report.html"
+INPUTS = "run-inputs"
 """The subfolder for what the run must carry along: arrays given as scenes, the area, examples and footprints."""
 
 _COLUMNS = (
@@ -47,7 +47,7 @@ class Request(BaseModel):
     after: SceneSpec
     method: str = "auto"
     parameters: dict[str, Any] = {}
-    sensor: PairSensor | Literal["auto"] = "auto"
+    sensor: Literal["auto", PairSensor] = "auto"
     pixel_size: float | None = Field(None, gt=0)
     aoi: str | None = None
     examples: str | None = None
@@ -136,6 +136,11 @@ class Result:
         return read_geojson(self.folder / HOTSPOTS, self.grid, _COLUMNS)
 
     @cached_property
+    def footprints(self) -> gpd.GeoDataFrame | None:
+        """Scored, in the grid's pixels."""
+        return read_geojson(self.folder / FOOTPRINTS, self.grid) if self.record.request.footprints else None
+
+    @cached_property
     def pair(self) -> Pair:
         return replace(open_pair(self.record.request, self.folder), registration=self.record.registration)
 
@@ -147,6 +152,15 @@ class Result:
     def detector(self) -> Detector:
         """The run's method fitted again, to explain itself."""
         return make_method(self.record.request.method, self.record.request.parameters).fit(self.survey)
+
+    def successor(self, folder: Path) -> "Result":
+        """A revision of this run. It shares what was already learned of the pair, which makes the next one quick."""
+        revised = Result(folder)
+        request = self.record.request
+        # Scenes carried in this folder go when it goes.
+        if not any(path.startswith(f"{INPUTS}/") for path in request.before.paths + request.after.paths):
+            vars(revised).update({key: vars(self)[key] for key in ("pair", "survey", "detector") if key in vars(self)})
+        return revised
 
     def read_score(self, box: Box, step: int = 1) -> np.ndarray:
         """`box` lies inside the grid reduced by `step`. NaN where nothing was analysed."""

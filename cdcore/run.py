@@ -5,13 +5,13 @@ import shutil
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import geopandas as gpd
 
-from cdcore.errors import OutputError
 from cdcore.hotspots.geojson import to_map_frame
-from cdcore.result import Result
-from cdcore.storage import new_folder
+from cdcore.result import REPORT, Result
+from cdcore.run_folder import RUN_FILES, publishing
 
 
 class Run:
@@ -30,6 +30,12 @@ class Run:
         """By rank; in longitude and latitude, or in the earlier image's pixels where there is no georeference."""
         return to_map_frame(self._result.hotspots, self._result.grid)
 
+    @cached_property
+    def footprints(self) -> gpd.GeoDataFrame | None:
+        """The scored footprints, where some were given."""
+        scored = self._result.footprints
+        return None if scored is None else to_map_frame(scored, self._result.grid)
+
     @property
     def summary(self) -> str:
         """What the method did, and why."""
@@ -39,14 +45,33 @@ class Run:
     def warnings(self) -> tuple[str, ...]:
         return self._result.record.warnings
 
-    def save(self, directory: str | os.PathLike[str]) -> Path:
-        """Writes the run's folder, whole or not at all."""
+    def save(self, directory: str | os.PathLike[str], *, report: bool = False) -> Path:
+        """Writes the run's folder, in place of an earlier run there, and with `report` a situation report too."""
         target = Path(directory).absolute()
-        if target.exists() and (not target.is_dir() or any(target.iterdir())):
-            raise OutputError(f"{target} already exists and is not an empty folder. Choose a new one.")
-        with new_folder(target) as folder:
-            shutil.copytree(self._result.folder, folder, dirs_exist_ok=True)
+        with publishing(target) as folder:
+            folder.mkdir()
+            for source in (self._result.folder / name for name in RUN_FILES):
+                if source.is_dir():
+                    shutil.copytree(source, folder / source.name)
+                elif source.exists():
+                    shutil.copyfile(source, folder / source.name)
+            if report:
+                write_report(self._result, folder / REPORT)
         return target
+
+    def map(self) -> Any:
+        """A leafmap swipe map with the hot spots, for notebooks. It needs no network."""
+        from cdcore.export.options import ExportOptions
+        from cdcore.export.swipe_map import swipe_map
+
+        return swipe_map(self._result, ExportOptions())
+
+
+def write_report(result: Result, path: Path) -> None:
+    from cdcore.export.formats import write_export
+    from cdcore.export.options import ExportOptions
+
+    write_export("report", result, ExportOptions(), path)
 
 
 def open_run(directory: str | os.PathLike[str]) -> Run:

@@ -55,7 +55,7 @@ def new_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(partial, ignore_errors=True)
 
 
-def link_or_copy(source: Path, target: Path) -> None:
+def link_or_copy(source: Path | str, target: Path | str) -> None:
     """For files that are never changed in place."""
     try:
         os.link(source, target)
@@ -64,5 +64,6 @@ def link_or_copy(source: Path, target: Path) -> None:
 
 
 def _flush(path: Path) -> None:
-    with path.open("rb+") as file:
+    # Windows can only flush a file that is open for writing; elsewhere a read-only file must do too.
+    with path.open("rb+" if os.name == "nt" else "rb") as file:
         os.fsync(file.fileno())

@@ -30,11 +30,15 @@ _ALL: tuple[type[Method], ...] = (
 METHODS = {method.name: method for method in _ALL}
 
 
-def make_method(name: str, parameters: Mapping[str, object]) -> Method:
-    """Values may be text, as `--set` gives them."""
+def method_called(name: str) -> type[Method]:
     if name not in METHODS:
         raise ParameterError(f"There is no method called {name!r}. Choose one of: {', '.join(METHODS)}.")
-    method = METHODS[name]
+    return METHODS[name]
+
+
+def make_method(name: str, parameters: Mapping[str, object]) -> Method:
+    """Values may be text, as `--set` gives them."""
+    method = method_called(name)
     try:
         return method.model_validate(parameters)
     except ValidationError as error:
@@ -49,4 +53,5 @@ def describe_problem(error: ValidationError) -> str:
     """The first thing wrong with some options, as a sentence."""
     problem = error.errors()[0]
     remedy = problem["msg"].replace("Input should", "It must").removeprefix("Value error, ").rstrip(".")
-    return f"{problem['loc'][0]} cannot be {problem['input']!r}. {remedy}." if problem["loc"] else f"{remedy}."
+    names = [part for part in problem["loc"] if isinstance(part, str) and part.isidentifier()]
+    return f"{names[-1]} cannot be {problem['input']!r}. {remedy}." if names else f"{remedy}."

@@ -22,6 +22,8 @@ from cdcore.hotspots.ranking import log10_nfa, rank_order
 from cdcore.hotspots.sums import Sums
 from cdcore.rasters import cog_writer
 
+WRITING_STAGE = "Writing the change map"
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -91,4 +93,4 @@ def _write_classes(path: Path, grid: Grid, blocks: list[Pieces], class_of_piece:
         return classes
 
     with cog_writer(path, grid, "uint8", NOT_ANALYSED, COLOURS) as write:
-        runner.stream("Writing the change map", paint, list(by_box), write)
+        runner.stream(WRITING_STAGE, paint, list(by_box), write)

@@ -1,0 +1,64 @@
+"""A run's headline figures."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cdcore.result import Result
+
+
+@dataclass(frozen=True)
+class Headline:
+    """Rejected hot spots are counted in `rejected` alone."""
+
+    hotspots: int
+    confirmed: int
+    rejected: int
+    changed: str
+    changed_share: float
+    """Of the analysed ground."""
+    analysed: str
+    not_analysed: str
+    not_analysed_share: float
+
+    def sentence(self) -> str:
+        gaps = f"; {self.not_analysed} not analysed" if self.not_analysed_share else ""
+        if not self.hotspots:
+            return f"No hot spots in the {self.analysed} analysed{gaps}."
+        count = f"{self.hotspots:,} hot spot{'s' * (self.hotspots > 1)}"
+        return f"{count} covering {self.changed}, {self.changed_share:.1%} of the {self.analysed} analysed{gaps}."
+
+
+def verdicts(features: pd.DataFrame) -> pd.Series:
+    """Empty text where there is none."""
+    return features["verdict"].fillna("") if "verdict" in features else pd.Series("", features.index)
+
+
+def headline(result: Result) -> Headline:
+    verdict = verdicts(result.hotspots)
+    standing = result.hotspots[verdict != "rejected"]
+    analysed, whole, size = result.record.analysed_px, result.grid.box.size, result.grid.pixel_size
+
+    def extent(pixels: int) -> str:
+        return format_area(pixels * size**2 if size else None, pixels)
+
+    changed_px = int(standing["area_px"].sum())
+    return Headline(
+        hotspots=len(standing),
+        confirmed=int((verdict == "confirmed").sum()),
+        rejected=int((verdict == "rejected").sum()),
+        changed=format_area(float(standing["area_m2"].sum()) if size else None, changed_px),
+        changed_share=changed_px / max(analysed, 1),
+        analysed=extent(analysed),
+        not_analysed=extent(whole - analysed),
+        not_analysed_share=1 - analysed / whole,
+    )
+
+
+def format_area(square_metres: float | None, pixels: int) -> str:
+    if square_metres is None or pd.isna(square_metres):
+        return f"{pixels:,} px"
+    if square_metres < 10_000:
+        return f"{square_metres:,.0f} m²"
+    hectares = square_metres / 10_000
+    return f"{hectares:,.{0 if hectares >= 100 else 1}f} ha"
