@@ -1,0 +1,35 @@
+# `make run` and `make test` need only Python 3.11 or newer. Where uv is missing, a private copy goes into .uv.
+PYTHON ?= python3
+UV ?= $(or $(shell command -v uv),.uv/bin/uv)
+BIN := .venv/bin
+
+.PHONY: run test lint lock requirements-in-step setup
+
+run: setup
+	$(BIN)/cdcore serve $(ARGS)
+
+test: setup
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+EXPORT = $(UV) export --quiet --locked --no-dev --no-emit-project --no-hashes --no-annotate --no-header
+
+lock: $(UV)
+	$(UV) lock
+	$(EXPORT) --output-file requirements.txt
+
+requirements-in-step: $(UV)
+	$(EXPORT) | diff requirements.txt - || { echo "requirements.txt differs from uv.lock: run 'make lock'."; exit 1; }
+
+setup: $(UV)
+	$(UV) sync --locked --compile-bytecode --python "$$(command -v $(PYTHON))"
+
+.uv/bin/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cdcore needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .uv
+	.uv/bin/pip install --quiet uv
