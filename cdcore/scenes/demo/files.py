@@ -1,0 +1,143 @@
+"""The demo on disk."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rasterio.features
+import shapely
+from rasterio.enums import ColorInterp, Resampling
+from rasterio.io import MemoryFile
+
+from cdcore.grid import Grid
+from cdcore.scenes.demo.canvas import GRID
+from cdcore.scenes.demo.events import BLAST, footprint
+from cdcore.scenes.demo.sensors import Day, photograph, radar_image
+from cdcore.scenes.demo.story import DAYS, SHOWCASE, Change, Story
+from cdcore.scenes.scene import SceneSpec
+from cdcore.storage import write_atomically, writing
+
+_OPTICAL_BANDS = ("red", "green", "blue", "nir")
+_NOTICE = "Simulated by cdcore. This town does not exist."
+
+
+@dataclass(frozen=True)
+class Demo:
+    optical: tuple[SceneSpec, ...]
+    radar: tuple[SceneSpec, ...]
+    changes: tuple[Change, ...]
+    truth: Path
+    """`changes` as GeoJSON."""
+    footprints: Path
+    """The buildings of the first date as GeoJSON; `destroyed` where the blast took most of one."""
+    grid: Grid = GRID
+
+    @property
+    def pair(self) -> tuple[SceneSpec, SceneSpec]:
+        return self.optical[SHOWCASE[0]], self.optical[SHOWCASE[1]]
+
+    def changed_between(self, first: int, second: int) -> np.ndarray:
+        """True where the ground differs between the dates with these numbers."""
+        changed = np.zeros(self.grid.shape, bool)
+        for change in self.changes:
+            if first < change.step <= second:
+                changed ^= rasterio.features.rasterize([change.outline], self.grid.shape, dtype="uint8") > 0
+        return changed
+
+
+def write_demo_pair(folder: Path) -> tuple[SceneSpec, SceneSpec]:
+    """The two dates that show a blast, new houses, aircraft and a flood. Files already there are kept."""
+    story = Story()
+    return _optical(folder, story, SHOWCASE[0]), _optical(folder, story, SHOWCASE[1])
+
+
+def write_demo_series(folder: Path) -> tuple[SceneSpec, ...]:
+    """The five optical dates."""
+    story = Story()
+    return tuple(_optical(folder, story, number) for number in range(len(DAYS)))
+
+
+def write_demo(folder: Path) -> Demo:
+    """The five dates in `optical` and `radar`, with the truth and the building footprints beside them."""
+    story, numbers = Story(), range(len(DAYS))
+    demo = Demo(
+        tuple(_optical(folder / "optical", story, number) for number in numbers),
+        tuple(_radar(folder / "radar", story, number) for number in numbers),
+        story.changes(),
+        folder / "simulated_truth.geojson",
+        folder / "simulated_footprints.geojson",
+    )
+    _write_features(demo.truth, [(change.outline, _truth_properties(change)) for change in demo.changes])
+    _write_footprints(demo.footprints, story)
+    return demo
+
+
+def _optical(folder: Path, story: Story, number: int) -> SceneSpec:
+    day = DAYS[number]
+    path = folder.absolute() / f"simulated_town_{day.date}.tif"
+    mask_path = path.with_stem(f"{path.stem}_cloud_mask") if day.cloud is not None else None
+    if not path.exists() or (mask_path and not mask_path.exists()):
+        image, mask = photograph(story.surface_on(number), story.town.land.ripening, day)
+        if mask_path and mask is not None:
+            _write_raster(mask_path, mask[None], ("cloud",), day)
+        _write_raster(path, image, _OPTICAL_BANDS, day)
+    name, mask_name = f"Simulated town {day.date}", str(mask_path) if mask_path else None
+    return SceneSpec(paths=(str(path),), name=name, date=day.date, sensor="optical", mask=mask_name)
+
+
+def _radar(folder: Path, story: Story, number: int) -> SceneSpec:
+    day = DAYS[number]
+    path = folder.absolute() / f"simulated_town_sar_{day.date}.tif"
+    if not path.exists():
+        _write_raster(path, radar_image(story.surface_on(number), story.town.land.ripening, day), ("vv",), day)
+    return SceneSpec(paths=(str(path),), name=f"Simulated town, radar {day.date}", date=day.date, sensor="sar")
+
+
+def _write_raster(path: Path, values: np.ndarray, bands: tuple[str, ...], day: Day) -> None:
+    """Not compressed, since that would take as long as simulating, and every later read would pay for it."""
+    with MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff", width=GRID.width, height=GRID.height, count=len(bands), dtype=values.dtype, crs=GRID.crs,
+            transform=GRID.transform, tiled=True, interleave="band", photometric="minisblack",
+        ) as file:  # fmt: skip
+            if bands == _OPTICAL_BANDS:
+                file.colorinterp = [ColorInterp.red, ColorInterp.green, ColorInterp.blue, ColorInterp.undefined]
+            file.write(values)
+            file.descriptions = bands
+            file.update_tags(SIMULATED="yes", TIFFTAG_IMAGEDESCRIPTION=_NOTICE, ACQUISITION_DATE=str(day.date))
+            file.build_overviews([2, 4], Resampling.average)
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, memory.read())
+
+
+def _truth_properties(change: Change) -> dict[str, object]:
+    dates = {"date_before": str(DAYS[change.step - 1].date), "date_after": str(DAYS[change.step].date)}
+    return {"name": change.name, "step": change.step, **dates, "kind": change.kind, "reverts": change.reverts}
+
+
+def _write_footprints(path: Path, story: Story) -> None:
+    blast = next(event.outline for event in story.events if event.name == BLAST)
+    outlines = [footprint(building) for building in story.town.buildings]
+    inside = [outline for outline in outlines if shapely.box(*GRID.box.bounds).contains(outline)]
+    _write_features(
+        path,
+        [
+            (outline, {"name": f"Simulated building {number}", "destroyed": (outline & blast).area > outline.area / 2})
+            for number, outline in enumerate(inside, 1)
+        ],
+    )
+
+
+def _write_features(path: Path, features: Iterable[tuple[shapely.Geometry, Mapping[str, object]]]) -> None:
+    collection = [
+        {
+            "type": "Feature",
+            "geometry": shapely.geometry.mapping(shapely.orient_polygons(GRID.shapes_to_map(outline))),
+            "properties": {**properties, "simulated": True},
+        }
+        for outline, properties in features
+    ]
+    write_atomically(path, json.dumps({"type": "FeatureCollection", "features": collection}))

@@ -1,0 +1,149 @@
+"""Meadows, fields, woods and the river."""
+
+import cmath
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import cv2
+import numpy as np
+import shapely
+
+from cdcore.grid import Box
+from cdcore.scenes.demo.canvas import (
+    GRID,
+    LEVEL,
+    Frame,
+    Material,
+    Surface,
+    box_around,
+    curve,
+    frames_along,
+    pixel_centres,
+    polygon,
+)
+from cdcore.scenes.demo.materials import DRY_GRASS, GRASS, HEDGE
+from cdcore.scenes.demo.site import Site
+from cdcore.scenes.demo.textures import blend, mottle, ramp, shaded
+
+RIVER = curve(
+    330 - 60j,
+    300 + 60j,
+    420 + 190j,
+    478 + 330j,
+    462 + 480j,
+    340 + 590j,
+    330 + 720j,
+    520 + 800j,
+    560 + 920j,
+    450 + 1090j,
+)
+VALLEY = Box(0, 0, GRID.height, 760)
+DEEP_WATER = (44, 74, 82, 18)
+WATER_RELIEF = (0, LEVEL, LEVEL, 8)
+_HALF_WIDTH = 21
+
+_CROPS = {
+    "wheat": (Material((190, 170, 116, 196), 70), (166, 154, 100, 188)),
+    "beet": (Material((74, 110, 62, 206), 84), (100, 126, 70, 192)),
+    "maize": (Material((112, 134, 72, 200), 92), (136, 144, 86, 186)),
+    "ploughed": (Material((124, 102, 82, 128), 66), (150, 128, 102, 150)),
+    "hay": (Material((152, 152, 98, 186), 52), (126, 140, 84, 190)),
+}
+_WEST = Frame(0j, cmath.rect(1, math.radians(-10)))
+_FIELDS = (
+    ("wheat", (-90, -20, 130, 170)), ("beet", (135, -20, 330, 170)),
+    ("maize", (-110, 176, 40, 330)), ("ploughed", (45, 176, 150, 330)), ("hay", (155, 176, 380, 330)),
+    ("beet", (-130, 336, 90, 478)), ("wheat", (212, 336, 380, 478)),
+    ("hay", (-150, 506, -10, 700)), ("wheat", (-5, 506, 110, 700)), ("maize", (115, 506, 300, 700)),
+    ("ploughed", (-190, 706, -40, 860)), ("beet", (-35, 706, 200, 860)),
+    ("wheat", (-200, 866, 60, 1100)), ("maize", (65, 866, 165, 1100)), ("hay", (170, 900, 340, 1130)),
+    ("wheat", (760, 1152, 1060, 1300)), ("beet", (1065, 1152, 1220, 1300)), ("ploughed", (1225, 1152, 1420, 1300)),
+)  # fmt: skip
+_WOODS = ((40 + 40j, 85), (250 + 20j, 50), (415 + 40j, 62), (20 + 1000j, 70), (600 + 1010j, 50), (1500 + 20j, 60))
+
+
+@dataclass(frozen=True)
+class Land:
+    surface: Surface
+    bank: np.ndarray
+    """Over VALLEY: pixels from the water's edge, negative in the river."""
+    ripening: np.ndarray
+    """How quickly each place dries as the season goes on; about 1."""
+
+
+def lay_land(rng: np.random.Generator) -> Land:
+    colour = blend(0.42 + 0.2 * mottle(rng, GRID.shape, 200, 3), GRASS.colour, DRY_GRASS.colour)
+    surface = Surface(colour, cv2.merge([np.full(GRID.shape, v, np.uint8) for v in (0, LEVEL, LEVEL, GRASS.echo)]))
+    land = Land(surface, _bank_distance(rng), 1 + 0.2 * mottle(rng, GRID.shape, 160, 20))
+    for crop, corners in _FIELDS:
+        _sow(land, crop, corners, rng)
+    _fill_river(land, rng)
+    return land
+
+
+def plant_countryside(site: Site, land: Land) -> None:
+    for _, corners in _FIELDS:
+        for start, end in pairwise(_field_outline(corners)[:3]):
+            dry = [frame.origin for frame in frames_along([start, end], 6) if bank_at(land, frame.origin) > 40]
+            if len(dry) > 2 and site.dice.random() < 0.6:
+                for first, second in pairwise(dry):
+                    site.plant((first + second) / 2 - 2j, 2, 3.6)
+                site.brush.stroke(dry[:2], 1, HEDGE, 1)
+                site.plant_row(dry, 13, 0.3)
+    for centre, radius in _WOODS:
+        for _ in range(radius**2 // 17):
+            place = centre + complex(site.dice.gauss(0, radius * 0.5), site.dice.gauss(0, radius * 0.42))
+            if abs(place - centre) < radius * 1.15 and bank_at(land, place) > 3:
+                site.plant(place, 5, 11)
+    for number, frame in enumerate(frames_along(RIVER, 5)):
+        for side in (-1, 1):
+            wooded = 0.45 + 0.5 * math.sin(number / 9 + side) if not 560 < frame.origin.imag < 860 else 0.07
+            if site.dice.random() < wooded and abs(frame.origin.imag - 418) > 30:
+                site.plant(frame.at(0, side * (_HALF_WIDTH + 5 + site.dice.expovariate(1 / 9))), 4, 10)
+
+
+def bank_at(land: Land, place: complex) -> float:
+    row, column = np.clip([place.imag, place.real], 0, np.subtract(VALLEY.shape, 1)).astype(int)
+    return float(land.bank[row, column])
+
+
+def _bank_distance(rng: np.random.Generator) -> np.ndarray:
+    away = np.ones(VALLEY.shape, np.uint8)
+    cv2.polylines(away, [RIVER.view(float).reshape(-1, 2).astype(np.int32)], False, 0)
+    distance = cv2.GaussianBlur(cv2.distanceTransform(away, cv2.DIST_L2, 5), (5, 5), 0)
+    return distance - _HALF_WIDTH + 2.2 * mottle(rng, VALLEY.shape, 90, 6)
+
+
+def _field_outline(corners: tuple[int, int, int, int]) -> list[complex]:
+    left, top, right, bottom = corners
+    return _WEST.points((left, bottom), (left, top), (right, top), (right, bottom))
+
+
+def _sow(land: Land, crop: str, corners: tuple[int, int, int, int], rng: np.random.Generator) -> None:
+    box = box_around(shapely.intersection(polygon(_field_outline(corners)), shapely.box(*GRID.box.bounds)))
+    local = pixel_centres(box) / _WEST.heading
+    left, top, right, bottom = corners
+    inset = np.minimum(
+        np.minimum(local.real - left, right - local.real), np.minimum(local.imag - top, bottom - local.imag)
+    )
+    if box.right <= VALLEY.right:
+        inset = np.minimum(inset, land.bank[box.within(VALLEY)] - 34)
+    # The tractor runs up and down the field, and turns along a headland round its edge.
+    across = np.where(inset < 13, inset, local.real if rng.random() < 0.5 else local.imag)
+    tramlines = ramp(np.abs(np.abs(across % 26 - 6) - 1.5), 1, 0.1)
+    drills = np.interp(across, np.arange(-300, 1500, 1.7), rng.normal(0, 0.022, 1059)).astype(np.float32)
+    gain = 1 + drills + 0.03 * np.sin(across * 1.45) - 0.13 * tramlines
+    material, patches = _CROPS[crop]
+    colour = shaded(blend(0.45 + 0.26 * mottle(rng, box.shape, 90, 3), material.colour, patches), gain)
+    land.surface.cut(box).cover(ramp(inset, 0, 1.5), colour, np.full_like(colour, (0, LEVEL, LEVEL, material.echo)))
+    land.ripening[box.within(GRID.box)][inset > 0] *= rng.uniform(0.7, 1.3)
+
+
+def _fill_river(land: Land, rng: np.random.Generator) -> None:
+    valley, bank = land.surface.cut(VALLEY), land.bank
+    patches = mottle(rng, VALLEY.shape, 70, 2)
+    shore = blend(ramp(patches - bank / 4, 0.2, 0.9), (66, 92, 56, 176), (176, 164, 134, 168))
+    valley.cover(ramp(bank - 3 * patches, 14, 2), shore, valley.relief)
+    water = blend(ramp(bank + 1.3 * patches, -15, 2) ** 2, DEEP_WATER, (88, 108, 92, 40))
+    valley.cover(ramp(bank, 0.7, -0.7), water, np.full_like(water, WATER_RELIEF))
