@@ -1,0 +1,113 @@
+"""The parts that app.py makes the st.App from."""
+
+import secrets
+import tomllib
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import BaseRoute, Mount
+from starlette.staticfiles import StaticFiles
+from streamlit import config
+from xstatic.pkg import leaflet
+
+from cdcore.errors import CdcoreError, OutputError
+from cdcore.resources import ASSETS
+from cdcore.web import context, front_page
+from cdcore.web.guard import Guard
+from cdcore.web.settings import Settings
+from cdcore.workspace import NotFoundError
+from cdcore.workspace.demo import add_demo
+from cdcore.workspace.dispatcher import Dispatcher
+from cdcore.workspace.housekeeping import recover
+from cdcore.workspace.worker import WorkerOptions
+
+SCRIPT = Path(__file__).parent / "frame" / "main.py"
+_ROUTE_MODULES = ("scene", "upload", "tile", "review", "download", "monitor", "methods", "finding")
+
+
+def prepare(settings: Settings) -> None:
+    """Makes `settings` this process's, with a fresh token where one is needed and none was given."""
+    if settings.shared and not settings.token:
+        settings = settings.model_copy(update={"token": secrets.token_hex(24)})
+    context.use(settings)
+    with (ASSETS / "shell" / "streamlit.toml").open("rb") as file:
+        options = dict(_flattened(tomllib.load(file)))
+    for key, value in (options | {"server.baseUrlPath": settings.base_path.strip("/")}).items():
+        config.set_option(key, value)
+
+
+def prepare_from_streamlit() -> None:
+    """Under `streamlit run`, which has chosen the address already. Left unset, that is every address."""
+    if not context.is_set():
+        host, port = config.get_option("server.address") or "0.0.0.0", config.get_option("server.port")
+        prepare(Settings.load(host=host, port=port, base_path=config.get_option("server.baseUrlPath") or None))
+
+
+def address() -> str:
+    """Where to point a browser on this machine."""
+    settings = context.settings()
+    host = "localhost" if settings.host in ("0.0.0.0", "::") else settings.host
+    host = f"[{host}]" if ":" in host else host
+    query = f"?token={settings.token}" if settings.token else ""
+    return f"http://{host}:{settings.port}{settings.base_path}/{query}"
+
+
+def routes() -> list[BaseRoute]:
+    base, workspace = context.settings().base_path, context.workspace()
+    names = [f"cdcore.web.{name}_routes" for name in _ROUTE_MODULES]
+    api = [route for name in names if find_spec(name) for route in import_module(name).routes(workspace)]
+    return [
+        *front_page.routes(),
+        Mount(f"{base}/api", routes=api),
+        Mount(f"{base}/assets/leaflet", _Assets(directory=leaflet.BASE_DIR)),
+        Mount(f"{base}/assets", _Assets(directory=ASSETS)),
+    ]
+
+
+def middleware() -> list[Middleware]:
+    return [Middleware(Guard, settings=context.settings())]
+
+
+def explain(request: Request, error: CdcoreError) -> Response:
+    status = 404 if isinstance(error, NotFoundError) else 507 if isinstance(error, OutputError) else 400
+    return PlainTextResponse(str(error), status)
+
+
+@asynccontextmanager
+async def lifespan(app: object) -> AsyncIterator[None]:
+    settings, workspace = context.settings(), context.workspace()
+    recover(workspace)
+    if workspace.is_new and settings.demo:
+        add_demo(workspace)
+    options = WorkerOptions(workspace=workspace.root, workers=settings.workers, scheduler=settings.scheduler)
+    dispatcher = Dispatcher(workspace, options, settings.jobs)
+    dispatcher.start()
+    print(f"cdcore is ready at {address()}\nWorkspace: {workspace.root}\nPress Ctrl+C to stop.", flush=True)
+    try:
+        yield
+    finally:
+        dispatcher.stop()
+
+
+class _Assets(StaticFiles):
+    """Checked against their ETag on each use, so that an upgrade never meets an old script."""
+
+    def file_response(self, *args: Any, **options: Any) -> Response:
+        response = super().file_response(*args, **options)
+        response.headers["Cache-Control"] = "no-cache"
+        return response
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -1,0 +1,130 @@
+"""Hands queued jobs to worker processes, a few at a time, and notices when one dies."""
+
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+from cdcore.workspace.housekeeping import sweep_after
+from cdcore.workspace.jobs import Job
+from cdcore.workspace.worker import CRASHED, Report, WorkerOptions
+from cdcore.workspace.workspace import Workspace
+
+_POLL_SECONDS = 1.0
+_REUSE_SECONDS = 15
+"""After a longer job the worker is replaced, which gives its memory back."""
+_DIED = Report(
+    state="interrupted",
+    message="Its process was stopped from outside, perhaps because the machine ran out of memory. Nothing was lost.",
+)
+_CRASHED = Report(
+    state="failed",
+    message="cdcore met a fault of its own. Nothing was lost. Try other settings; the server's log has the details.",
+)
+_Process = subprocess.Popen[str]
+
+
+@dataclass(frozen=True)
+class _Assignment:
+    job: Job
+    process: _Process
+    follower: threading.Thread
+
+
+class Dispatcher:
+    """Runs `slots` long jobs and one brief job at a time. An idle worker waits with its libraries loaded."""
+
+    def __init__(self, workspace: Workspace, options: WorkerOptions, slots: int = 1) -> None:
+        self._workspace, self._jobs, self._options, self._slots = workspace, workspace.jobs, options, slots
+        self._lock = threading.Lock()
+        self._busy: dict[str, _Assignment] = {}
+        self._idle: _Process | None = None
+        self._stopping = False
+        self._thread = threading.Thread(target=self._loop, name="cdcore-dispatcher", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._jobs.changed.set()
+        self._thread.join()
+        for assignment in list(self._busy.values()):
+            self._jobs.end(assignment.job.id, "interrupted", "The server was stopped before it had finished.")
+            assignment.process.kill()
+            assignment.follower.join()
+        if self._idle:
+            _dismiss(self._idle)
+
+    def process_id(self, job_id: str) -> int | None:
+        assignment = self._busy.get(job_id)
+        return assignment.process.pid if assignment else None
+
+    def _loop(self) -> None:
+        while not self._stopping:
+            self._jobs.changed.clear()
+            with self._lock:
+                self._dispatch(self._jobs.active())
+            self._jobs.changed.wait(_POLL_SECONDS)
+
+    def _dispatch(self, active: list[Job]) -> None:
+        for cancelled in self._busy.keys() - {job.id for job in active}:
+            self._busy[cancelled].process.kill()
+        subjects = {assignment.job.subject for assignment in self._busy.values()}
+        for job in active:
+            in_lane = sum(other.job.brief == job.brief for other in self._busy.values())
+            if job.subject not in subjects and in_lane < (1 if job.brief else self._slots):
+                self._assign(job)
+            subjects.add(job.subject)
+        if not self._busy and self._idle is None:
+            self._idle = self._spawn()
+            self._jobs.prune()
+
+    def _assign(self, job: Job) -> None:
+        process, self._idle = self._idle or self._spawn(), None
+        if process.poll() is not None:
+            _dismiss(process)
+            process = self._spawn()
+        self._jobs.report(job.id, "Starting", 0.0)
+        follower = threading.Thread(target=self._follow, args=(job, process), daemon=True)
+        self._busy[job.id] = _Assignment(job, process, follower)
+        follower.start()
+
+    def _follow(self, job: Job, process: _Process) -> None:
+        started = time.monotonic()
+        outcome = self._relay(job, process)
+        if outcome.state != "done":
+            _dismiss(process)
+            sweep_after(self._workspace, job)
+        with self._lock:
+            self._jobs.end(job.id, outcome.state, outcome.message)
+            del self._busy[job.id]
+            if outcome.state == "done" and self._idle is None and time.monotonic() - started < _REUSE_SECONDS:
+                self._idle = process
+                return
+        _dismiss(process)
+
+    def _relay(self, job: Job, process: _Process) -> Report:
+        assert process.stdin and process.stdout
+        with suppress(OSError):
+            process.stdin.write(job.id + "\n")
+        while (line := process.stdout.readline()).endswith("\n"):
+            report = Report.model_validate_json(line)
+            if report.state != "running":
+                return report
+            self._jobs.report(job.id, report.stage, report.fraction)
+        return _CRASHED if process.wait() == CRASHED else _DIED
+
+    def _spawn(self) -> _Process:
+        # -P keeps the working directory off the import path; its own session keeps Ctrl+C for the server.
+        command = [sys.executable, "-P", "-m", "cdcore.workspace.worker", self._options.model_dump_json()]
+        pipe = subprocess.PIPE
+        return subprocess.Popen(command, stdin=pipe, stdout=pipe, encoding="utf-8", bufsize=1, start_new_session=True)
+
+
+def _dismiss(process: _Process) -> None:
+    process.kill()
+    with suppress(OSError), process:
+        pass

@@ -1,0 +1,66 @@
+"""One folder that holds everything the dashboard knows."""
+
+import os
+from pathlib import Path
+
+from cdcore.detectors.registry import make_method
+from cdcore.result import Request
+from cdcore.scenes.scene import SceneSpec
+from cdcore.storage import writing
+from cdcore.workspace.detection import Detection
+from cdcore.workspace.jobs import Jobs, State
+from cdcore.workspace.records import Stored, new_id
+from cdcore.workspace.runs import Runs, StoredRun
+from cdcore.workspace.scenes import Scenes
+
+MARKER = "workspace.json"
+
+
+class Marker(Stored):
+    root: Path
+    """Where the workspace lay when its paths were written."""
+
+
+class Workspace:
+    def __init__(self, root: str | os.PathLike[str]) -> None:
+        self.root = Path(root).expanduser().resolve()
+        self.is_new = not (self.root / MARKER).exists()
+        if self.is_new:
+            Marker(root=self.root).write(self.area("") / MARKER)
+        self.marker = Marker.read(self.root / MARKER)
+        self.scenes = Scenes(self.area("scenes"), self.area("files"))
+        self.runs = Runs(self.area("runs"))
+        self.jobs = Jobs(self.area("jobs"))
+
+    def area(self, name: str) -> Path:
+        """A top-level folder, made on demand."""
+        folder = self.root / name
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        return folder
+
+    def scratch(self) -> Path:
+        """A fresh folder that lasts at most until the server starts again."""
+        return self.area(f"tmp/{new_id()}")
+
+    def start_run(self, request: Request, title: str | None = None) -> StoredRun:
+        method = make_method(request.method, request.parameters)
+        title = title or f"{self._name(request.before)} → {self._name(request.after)} · {method.title}"
+        run = self.runs.create(request, title)
+        self.run_again(run)
+        return run
+
+    def run_again(self, run: StoredRun) -> None:
+        """Queues a run that has no full result, unless it is on its way already."""
+        if self.state_of(run) not in ("queued", "running", "done"):
+            self.jobs.submit(Detection(run_id=run.id), run.id)
+
+    def state_of(self, run: StoredRun) -> State:
+        job = self.jobs.latest(run.id)  # read first: the result is in place before its job ends
+        if run.finished:
+            return "done"
+        return job.state if job and job.state != "done" else "interrupted"
+
+    def _name(self, spec: SceneSpec) -> str:
+        known = self.scenes.find(spec)
+        return known.name if known else spec.name or Path(spec.paths[0]).stem
