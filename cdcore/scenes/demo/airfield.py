@@ -52,6 +52,10 @@ class Aircraft:
 
 
 def build_airfield(site: Site) -> None:
+    perimeter = curve(
+        *PLAN.points((246, 330), (60, 330), (24, 330), (24, 370), (24, 600), (24, 640), (60, 640), (1000, 640))
+    )
+    site.brush.stroke(perimeter.tolist(), 3.5, made_of.GRAVEL.toned(0.9))
     _taxiways(site)
     _apron(site)
     _runway(site)

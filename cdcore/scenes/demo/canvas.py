@@ -106,7 +106,7 @@ class Brush:
     def stroke(self, path: Sequence[complex], width: float, material: Material, height: float = 0) -> None:
         corners, thickness = [self._fixed_point(path)], max(round(width * _OVERSAMPLING), 1)
         relief = height * HEIGHT_STEPS, LEVEL, LEVEL, material.echo
-        cv2.polylines(self.colour, corners, False, material.colour, thickness, cv2.LINE_8, _FRACTION_BITS)
+        cv2.polylines(self.colour, corners, False, material.colour, thickness, cv2.LINE_AA, _FRACTION_BITS)
         cv2.polylines(self.relief, corners, False, relief, thickness, cv2.LINE_8, _FRACTION_BITS)
 
     def _fixed_point(self, points: Sequence[complex]) -> np.ndarray:

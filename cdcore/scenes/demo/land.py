@@ -22,7 +22,7 @@ from cdcore.scenes.demo.canvas import (
     pixel_centres,
     polygon,
 )
-from cdcore.scenes.demo.materials import DRY_GRASS, GRASS, HEDGE
+from cdcore.scenes.demo.materials import DRY_GRASS, GRASS, GRAVEL, HEDGE
 from cdcore.scenes.demo.site import Site
 from cdcore.scenes.demo.textures import blend, mottle, ramp, shaded
 
@@ -39,15 +39,16 @@ RIVER = curve(
     450 + 1090j,
 )
 VALLEY = Box(0, 0, GRID.height, 760)
-DEEP_WATER = (44, 74, 82, 18)
+DEEP_WATER = (46, 72, 76, 18)
 WATER_RELIEF = (0, LEVEL, LEVEL, 8)
 _HALF_WIDTH = 21
+_FOOTPATH = curve(540 + 412j, 535 + 520j, 470 + 600j, 560 + 700j, 640 + 830j, 630 + 960j, 700 + 1040j)
 
 _CROPS = {
-    "wheat": (Material((190, 170, 116, 196), 70), (166, 154, 100, 188)),
-    "beet": (Material((74, 110, 62, 206), 84), (100, 126, 70, 192)),
+    "wheat": (Material((186, 170, 126, 194), 70), (164, 152, 108, 186)),
+    "beet": (Material((72, 104, 66, 204), 84), (100, 126, 70, 192)),
     "maize": (Material((112, 134, 72, 200), 92), (136, 144, 86, 186)),
-    "ploughed": (Material((124, 102, 82, 128), 66), (150, 128, 102, 150)),
+    "ploughed": (Material((120, 104, 86, 126), 66), (150, 128, 102, 150)),
     "hay": (Material((152, 152, 98, 186), 52), (126, 140, 84, 190)),
 }
 _WEST = Frame(0j, cmath.rect(1, math.radians(-10)))
@@ -78,11 +79,18 @@ def lay_land(rng: np.random.Generator) -> Land:
     land = Land(surface, _bank_distance(rng), 1 + 0.2 * mottle(rng, GRID.shape, 160, 20))
     for crop, corners in _FIELDS:
         _sow(land, crop, corners, rng)
+    _mow(land)
     _fill_river(land, rng)
     return land
 
 
 def plant_countryside(site: Site, land: Land) -> None:
+    _hedges(site, land)
+    _woods(site, land)
+    _riverside(site)
+
+
+def _hedges(site: Site, land: Land) -> None:
     for _, corners in _FIELDS:
         for start, end in pairwise(_field_outline(corners)[:3]):
             dry = [frame.origin for frame in frames_along([start, end], 6) if bank_at(land, frame.origin) > 40]
@@ -91,11 +99,21 @@ def plant_countryside(site: Site, land: Land) -> None:
                     site.plant((first + second) / 2 - 2j, 2, 3.6)
                 site.brush.stroke(dry[:2], 1, HEDGE, 1)
                 site.plant_row(dry, 13, 0.3)
+
+
+def _woods(site: Site, land: Land) -> None:
     for centre, radius in _WOODS:
         for _ in range(radius**2 // 17):
             place = centre + complex(site.dice.gauss(0, radius * 0.5), site.dice.gauss(0, radius * 0.42))
             if abs(place - centre) < radius * 1.15 and bank_at(land, place) > 3:
                 site.plant(place, 5, 11)
+
+
+def _riverside(site: Site) -> None:
+    site.brush.stroke(_FOOTPATH.tolist(), 2, GRAVEL.toned(0.95))
+    for frame in frames_along(_FOOTPATH, 7):
+        if site.dice.random() < 0.5:
+            site.plant(frame.at(0, site.dice.choice((-1, 1)) * (5 + site.dice.expovariate(1 / 12))), 2, 6)
     for number, frame in enumerate(frames_along(RIVER, 5)):
         for side in (-1, 1):
             wooded = 0.45 + 0.5 * math.sin(number / 9 + side) if not 560 < frame.origin.imag < 860 else 0.07
@@ -138,6 +156,15 @@ def _sow(land: Land, crop: str, corners: tuple[int, int, int, int], rng: np.rand
     colour = shaded(blend(0.45 + 0.26 * mottle(rng, box.shape, 90, 3), material.colour, patches), gain)
     land.surface.cut(box).cover(ramp(inset, 0, 1.5), colour, np.full_like(colour, (0, LEVEL, LEVEL, material.echo)))
     land.ripening[box.within(GRID.box)][inset > 0] *= rng.uniform(0.7, 1.3)
+
+
+def _mow(land: Land) -> None:
+    """The airfield's grass is cut in stripes along the runway."""
+    box = Box(480, 600, GRID.height - 480, GRID.width - 600)
+    local = pixel_centres(box) / _WEST.heading
+    inside = ramp(local.real, 510, 512) * ramp(local.imag, 800, 802) * ramp(local.imag, 1140, 1138)
+    colour = land.surface.cut(box).colour
+    colour[:] = shaded(colour, 1 + inside * (0.05 + 0.028 * np.tanh(3 * np.sin(local.imag / 3.2))))
 
 
 def _fill_river(land: Land, rng: np.random.Generator) -> None:

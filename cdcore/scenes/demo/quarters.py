@@ -13,7 +13,7 @@ from cdcore.scenes.demo.site import Site
 from cdcore.scenes.demo.streets import AVENUES, STREETS, car_park, on_plan, plan_path
 
 # One letter a block, north first; see _BUILDERS.
-_ZONING = ("hhhhppp", "hhhphhp", "hhhshnh", "cqcahhh", "cccahih", "hhphtil")
+_ZONING = ("hhhhppp", "hhhphhp", "hhhsnhh", "cqcahih", "ccchhvh", "hhphitp")
 _KERB = 8
 
 
@@ -48,8 +48,8 @@ class Block:
         ]
 
 
-ESTATE = Block.at(5, 2)
-DEPOT = Block.at(6, 5)
+ESTATE = Block.at(4, 2)
+DEPOT = Block.at(5, 4)
 
 
 def build_quarters(site: Site) -> None:
@@ -196,7 +196,9 @@ def _tanks(site: Site, block: Block) -> None:
 
 def _vacant(site: Site, block: Block) -> None:
     """Cleared for the buildings that come later."""
-    site.brush.fill(block.outline(3), made_of.DRY_GRASS.toned(1.02))
+    for _ in range(3):
+        knots = [block.frame(u * block.length / 2, site.dice.uniform(-30, 30)).origin for u in (-1, -0.3, 0.3, 0.9)]
+        site.brush.stroke(curve(*knots).tolist(), 1.5, made_of.DRY_GRASS.toned(1.05))
 
 
 def _farm(site: Site, frame: Frame) -> None:
@@ -213,5 +215,5 @@ def _farm(site: Site, frame: Frame) -> None:
 
 _BUILDERS: dict[str, Callable[[Site, Block], None]] = {
     "h": _houses, "c": _terraces, "q": _square, "a": _flats, "p": _park,
-    "s": _stadium, "i": _works, "t": _tanks, "n": _vacant, "l": _vacant,
+    "s": _stadium, "i": _works, "t": _tanks, "n": _vacant, "v": _vacant,
 }  # fmt: skip

@@ -11,9 +11,9 @@ import numpy as np
 from cdcore.scenes.demo.canvas import ECHO, GRID, HEIGHT, HEIGHT_STEPS, LEVEL, PIXEL_METRES, Surface, pixel_centres
 from cdcore.scenes.demo.textures import mottle, ramp, white_noise
 
-_SKYLIGHT = (0.40, 0.45, 0.55, 0.30)
+_SKYLIGHT = (0.38, 0.42, 0.50, 0.30)
 _HAZE = (0.8, 0.9, 1.15, 0.4)
-_DRYING = (0.2, 0.05, 0.04, -0.14)
+_DRYING = (0.2, 0.05, 0.1, -0.14)
 _NOISE = 1.6
 _LOOKS = 5
 
@@ -54,7 +54,7 @@ def photograph(surface: Surface, ripening: np.ndarray, day: Day) -> tuple[np.nda
         band *= cv2.addWeighted(sky, skylight * day.exposure, sunlight, (1 - skylight) * day.exposure, 0)
         if cloud is not None:
             band += cloud * (232 + 14 * cloud - band)
-        seen = _shifted(band, day.shift, cv2.INTER_CUBIC) if day.shift else band
+        seen = _shifted(cv2.GaussianBlur(band, (3, 3), 0.45), day.shift, cv2.INTER_CUBIC)
         out[:] = cv2.addWeighted(seen, 1, white_noise(rng, GRID.shape), _NOISE, haze * day.haze, dtype=cv2.CV_8U)
     return image, mask
 

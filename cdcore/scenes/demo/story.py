@@ -13,11 +13,11 @@ from cdcore.scenes.demo.sensors import Day
 from cdcore.scenes.demo.town import Town, build_town
 
 DAYS = (
-    Day(datetime.date(2024, 1, 12), 322, 50, 1.04, 2, 0.0),
-    Day(datetime.date(2024, 1, 28), 325, 49, 0.98, 8, 0.15, 0.7 - 0.4j),
-    Day(datetime.date(2024, 2, 13), 321, 48, 1.07, 4, 0.3, -0.5 + 0.9j, cloud=660 + 150j),
-    Day(datetime.date(2024, 2, 29), 326, 47, 1.0, 6, 0.45, 1.3 + 0.6j),
-    Day(datetime.date(2024, 3, 16), 329, 45, 0.95, 10, 0.65, -0.8 - 0.6j),
+    Day(datetime.date(2024, 1, 12), 322, 45, 1.04, 2, 0.0),
+    Day(datetime.date(2024, 1, 28), 324, 44, 0.98, 8, 0.15, 0.7 - 0.4j),
+    Day(datetime.date(2024, 2, 13), 322, 43, 1.07, 4, 0.3, -0.5 + 0.9j, cloud=660 + 150j),
+    Day(datetime.date(2024, 2, 29), 326, 42, 1.0, 6, 0.45, 1.3 + 0.6j),
+    Day(datetime.date(2024, 3, 16), 328, 41, 0.95, 10, 0.65, -0.8 - 0.6j),
 )
 SHOWCASE = (0, 3)
 

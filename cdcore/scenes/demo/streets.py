@@ -23,8 +23,8 @@ def on_plan(u: float, v: float) -> Frame:
     def bent(u: float) -> complex:
         freedom = min(abs(v - STREETS[-1]) / 300, 1.6)
         return PLAN.at(
-            u + 13 * freedom * math.sin(v / 150 + u / 420),
-            v + 14 * freedom * math.sin(max(u, 0) ** 2 / (abs(u) + 150) / 170),
+            u + 7 * freedom * math.sin(v / 150 + u / 420),
+            v + 9 * freedom * math.sin(max(u, 0) ** 2 / (abs(u) + 150) / 170),
         )
 
     step = bent(u + 1) - bent(u)

@@ -10,7 +10,7 @@ import numpy as np
 from cdcore.scenes.demo.canvas import GRID, HEIGHT, HEIGHT_STEPS, LEVEL, Surface
 from cdcore.scenes.demo.textures import ramp, shaded, white_noise
 
-_LEAVES = np.array([(50, 78, 52, 168), (62, 92, 52, 196), (74, 102, 54, 208), (92, 114, 58, 214), (108, 116, 62, 204)])
+_LEAVES = np.array([(50, 74, 56, 168), (58, 84, 56, 192), (68, 94, 58, 204), (78, 102, 60, 210), (98, 110, 66, 204)])
 _MARGIN = 40
 _SHAPES = 7
 
