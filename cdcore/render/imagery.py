@@ -37,6 +37,7 @@ class Imagery:
 
 def scene_imagery(scene: Scene, preset: str | None = None, grid: Grid | None = None) -> Imagery:
     """One scene by itself, on its own grid unless another is given."""
+    scene = scene.for_display()
     chosen, target = choose_preset(scene.band_names, preset), grid or scene.grid
     shown = scene.with_bands(_distinct(chosen))
 
@@ -53,22 +54,29 @@ def scene_imagery(scene: Scene, preset: str | None = None, grid: Grid | None = N
 
 def pair_imagery(pair: Pair, preset: str | None = None) -> tuple[Imagery, Imagery]:
     """Both dates on the common grid, registered. Differences of light and haze are taken off the later one."""
-    key = preset or shared_presets(pair.before.band_names, pair.after.band_names)[0].key
-    first, second = choose_preset(pair.before.band_names, key), choose_preset(pair.after.band_names, key)
-    if pair.same_bands:
-        same_place = dict(zip(pair.before.band_names, pair.after.band_names, strict=True))
-        second = replace(first, bands=tuple(same_place[name] for name in first.bands))
-    before, after = pair.before.with_bands(_distinct(first)), pair.after.with_bands(_distinct(second))
+    before, after = pair.before.for_display(), pair.after.for_display()
+    key = preset or pair_presets(pair)[0].key
+    first, second = choose_preset(before.band_names, key), choose_preset(after.band_names, key)
+    same_place = dict(zip(pair.before.band_names, pair.after.band_names, strict=True)) if pair.same_bands else {}
+    twins = tuple(same_place.get(name, "") for name in first.bands)
+    if matched := set(twins) <= set(after.band_names):
+        second = replace(first, bands=twins)
+    before, after = before.with_bands(_distinct(first)), after.with_bands(_distinct(second))
     shown = replace(pair, before=before, after=after, typical=None, area=None)
     blocks = _sample_blocks(shown)
     earlier = _pixels([(block.before, block.valid) for block in blocks], first)
     later = _pixels([(block.after, block.valid) for block in blocks], second)
-    if pair.same_bands and earlier.size:
+    if matched and earlier.size:
         match = fit_normalisation(blocks, same_bands=True, radar=pair.sensor == "sar")
         stretches = fit_matched(earlier, later, *_by_channel(match, second), first.true_colour)
     else:
         stretches = fit_stretch(earlier, first.true_colour), fit_stretch(later, second.true_colour)
     return Imagery(shown.read_before, first, stretches[0]), Imagery(shown.read_after, second, stretches[1])
+
+
+def pair_presets(pair: Pair) -> list[Preset]:
+    """The default first."""
+    return shared_presets(pair.before.for_display().band_names, pair.after.for_display().band_names)
 
 
 def step_to_fit(box: Box, side: int) -> int:

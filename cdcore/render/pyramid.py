@@ -1,46 +1,17 @@
 """Painted pixels kept in memory, so that a scene without overviews is decoded once for all its coarse zooms."""
 
-import threading
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
-from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 import cv2
 import numpy as np
 
 from cdcore.grid import Box, Grid
 from cdcore.render.imagery import Paint, step_to_fit
+from cdcore.render.memo import Memo
 
-T = TypeVar("T")
 _CHUNK = 256
 _BASE_SIDE = 1536
 """Zooms at which the whole grid is smaller than this are made from the next finer one, not from the file."""
-
-
-class Memo(Generic[T]):
-    """The most recently used values. Threads that want the same one wait for the first to make it."""
-
-    def __init__(self, size: int) -> None:
-        self._size, self._lock = size, threading.Lock()
-        self._values: OrderedDict[Hashable, Future[T]] = OrderedDict()
-
-    def get(self, key: Hashable, make: Callable[[], T]) -> T:
-        mine: Future[T] = Future()
-        with self._lock:
-            future = self._values.setdefault(key, mine)
-            self._values.move_to_end(key)
-            if len(self._values) > self._size:
-                self._values.popitem(last=False)
-        if future is mine:
-            try:
-                mine.set_result(make())
-            except BaseException as error:  # passed on to every waiting thread, and not remembered
-                with self._lock:
-                    self._values.pop(key, None)
-                mine.set_exception(error)
-        return future.result()
 
 
 _FINE: Memo[np.ndarray] = Memo(400)

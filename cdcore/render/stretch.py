@@ -38,7 +38,8 @@ def fit_stretch(sample: np.ndarray, true_colour: bool = False) -> Stretch:
     """`sample` is (channels, pixels)."""
     if not sample.size:
         return Stretch((0.0,) * len(sample), (1.0,) * len(sample))
-    low, lower, median, upper, high = np.percentile(sample, [0.3, 16, 50, 84, 99.7], axis=1).astype(float)
+    low, dark, lower, median, upper, high = np.percentile(sample, [0.3, 3, 16, 50, 84, 99.7], axis=1).astype(float)
+    low = np.maximum(low, dark - (upper - lower) / 2)  # nor may a cloud's shadow wash it out
     reach = median + _MOST_SPREADS * (upper - lower) / 2
     high = np.where(upper > lower, np.minimum(high, reach), high)
     span = np.where(high > low, high - low, np.maximum(np.ptp(sample, axis=1), np.abs(low) + 1e-6))

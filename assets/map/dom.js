@@ -1,0 +1,77 @@
+// Building elements. Text only ever enters the page as text nodes.
+import { ICONS } from "./icons.js";
+
+const SVG = "http://www.w3.org/2000/svg";
+
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else if (name === "style") Object.entries(value).forEach((entry) => node.style.setProperty(...entry));
+    else if (name.startsWith("aria-") ? value != null : value != null && value !== false) node.setAttribute(name, value);
+  }
+  return show(node, ...children);
+}
+
+/** Replaces a node's children, leaving out the absent ones. */
+export function show(node, ...children) {
+  node.replaceChildren(...children.flat(Infinity).filter((child) => child || child === 0));
+  return node;
+}
+
+/** `el("div.card.wide", {title: "…"}, children…)` */
+export function el(selector, attributes = {}, ...children) {
+  const [tag, ...classes] = selector.split(".");
+  const node = document.createElement(tag);
+  if (classes.length) node.className = classes.join(" ");
+  return fill(node, attributes, children);
+}
+
+export const svg = (tag, attributes = {}, ...children) => fill(document.createElementNS(SVG, tag), attributes, children);
+
+export const icon = (name) =>
+  svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d: ICONS[name] }));
+
+/** A button with only an icon, named by its title. */
+export const iconButton = (name, title, onclick) =>
+  el("button.square", { type: "button", title, "aria-label": title, onclick }, icon(name));
+
+/** Buttons of which one is pressed. `options` are [value, content, title]; `.set(value)` presses one. */
+export function segmented(label, options, onChoose) {
+  const buttons = options.map(([value, content, title]) =>
+    el("button", { type: "button", title, onclick: () => onChoose(value) }, content),
+  );
+  const group = el("div.segmented", { role: "group", "aria-label": label }, buttons);
+  group.set = (chosen) => {
+    buttons.forEach((button, index) => button.setAttribute("aria-pressed", options[index][0] === chosen));
+    return group;
+  };
+  return group;
+}
+
+/** `options` are [value, text]. */
+export function select(label, options, value, onChoose) {
+  const choices = options.map(([key, text]) => el("option", { value: key, selected: key === value }, text));
+  return el("select", { "aria-label": label, onchange: (event) => onChoose(event.target.value) }, choices);
+}
+
+export function checkbox(label, checked, onToggle) {
+  const input = el("input", { type: "checkbox", checked, onchange: () => onToggle(input.checked) });
+  return Object.assign(el("label.check", {}, input, label), { input });
+}
+
+export function slider(label, value, onSlide, range = { min: 0, max: 1, step: 0.01 }) {
+  const oninput = (event) => onSlide(event.target.valueAsNumber);
+  return el("input", { type: "range", "aria-label": label, ...range, value, oninput });
+}
+
+/** Whether a key press is meant for a form field rather than for the map. */
+export function isTyping(event) {
+  const [target] = event.composedPath();
+  return target.matches?.("textarea, select, input:not([type=checkbox], [type=range]), [contenteditable]") ?? false;
+}
+
+/** Resolves once the style sheets apply, so that nothing is measured or seen unstyled. */
+export function loadStyles(parent, ...urls) {
+  const load = (href) => new Promise((done) => parent.append(el("link", { rel: "stylesheet", href, onload: done, onerror: done })));
+  return Promise.all(["../leaflet/leaflet.css", "./map.css", ...urls].map((url) => load(new URL(url, import.meta.url))));
+}

@@ -1,0 +1,136 @@
+"""What a map can show: rasters, which the tile route serves, and shapes."""
+
+import hashlib
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cdcore.align.pair import Pair
+from cdcore.grid import Box, Grid
+from cdcore.hotspots.classes import NOT_ANALYSED
+from cdcore.render.imagery import Paint, pair_imagery, scene_imagery
+from cdcore.render.memo import Memo
+from cdcore.render.overlays import Palette, class_overlay, hatched, heat_overlay
+from cdcore.render.pyramid import Pyramid
+from cdcore.render.tiles import frame_of
+from cdcore.result import Result
+from cdcore.scenes.scene import Scene
+
+_PUBLISHED: Memo["Raster"] = Memo(2000)
+_STRETCHED: Memo[tuple[Paint, ...]] = Memo(64)
+
+
+@dataclass(frozen=True)
+class Raster:
+    key: str
+    """Must change whenever the pixels do: browsers keep tiles under it."""
+    grid: Grid
+    paint: Paint
+    title: str = ""
+    smooth: bool = True
+    """True for imagery; False for classes, whose pixels must not be mixed."""
+    opacity: float = 1.0
+
+    @property
+    def pyramid(self) -> Pyramid:
+        return Pyramid(self.key, self.grid, self.paint, self.smooth)
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Points, lines or polygons: in the pixels of the map's grid, or in longitude and latitude on a world map."""
+
+    geometries: Sequence[shapely.Geometry]
+    colour: str | Sequence[str] = "#22d3ee"
+    fill: float = 0.0
+    width: float = 2.0
+    dashed: bool = False
+    labels: Sequence[str] | None = None
+    """Short, drawn on the map."""
+    tips: Sequence[str] | None = None
+    """Shown under the pointer."""
+    ids: Sequence[str] | None = None
+    """With these, a click on a shape is reported."""
+    date: int | None = None
+    """Show only with this one of the pane's `dates`."""
+
+
+def publish(raster: Raster) -> dict[str, Any]:
+    """Lets the tile route serve a raster, and describes it for the browser."""
+    token = hashlib.sha256(raster.key.encode()).hexdigest()[:24]
+    _PUBLISHED.get(token, lambda: raster)
+    style = {"title": raster.title, "smooth": raster.smooth, "opacity": raster.opacity}
+    return {"token": token, **style, **describe_frame(raster.grid)}
+
+
+def published(token: str) -> Raster | None:
+    return _PUBLISHED.find(token)
+
+
+def describe_frame(grid: Grid) -> dict[str, Any]:
+    frame = frame_of(grid)
+    size = frame.grid.pixel_size
+    unit = size * 2**frame.native_zoom if size and not frame.geographic else None
+    return {"geographic": frame.geographic, "bounds": frame.bounds, "native_zoom": frame.native_zoom, "unit": unit}
+
+
+def scene_title(scene: Scene) -> str:
+    return f"{scene.date.day} {scene.date:%b %Y}" if scene.date else scene.name
+
+
+def scene_raster(scene: Scene, preset: str | None = None, grid: Grid | None = None) -> Raster:
+    """One scene stretched by itself, on its own grid unless another is given."""
+    key = f"{_scene_key(scene)} {preset} {grid and grid.to_json()}"
+    paint = _lazy(key, lambda: (scene_imagery(scene, preset, grid),), 0)
+    return Raster(key, grid or scene.grid, paint, scene_title(scene))
+
+
+def pair_rasters(pair: Pair, preset: str | None = None) -> tuple[Raster, Raster]:
+    """Both dates on the common grid, stretched alike, and the later one moved by the pair's registration."""
+    grids = pair.grid.to_json(), pair.after_grid.to_json()
+    key = f"{_scene_key(pair.before)} {_scene_key(pair.after)} {grids} {pair.sensor} {pair.registration!r} {preset}"
+    before, after = (
+        Raster(f"{key} {side}", pair.grid, _lazy(key, partial(pair_imagery, pair, preset), side), scene_title(scene))
+        for side, scene in enumerate((pair.before, pair.after))
+    )
+    return before, after
+
+
+def change_raster(result: Result, palette: Palette = "standard", opacity: float = 0.7) -> Raster:
+    def paint(box: Box, step: int) -> np.ndarray:
+        return class_overlay(result.read_change(box, step), palette)
+
+    return Raster(f"{_result_key(result)} change {palette}", result.grid, paint, smooth=False, opacity=opacity)
+
+
+def heat_raster(result: Result, opacity: float = 0.8) -> Raster:
+    def paint(box: Box, step: int) -> np.ndarray:
+        return heat_overlay(result.read_score(box, step), result.record.calibration)
+
+    return Raster(f"{_result_key(result)} heat", result.grid, paint, smooth=False, opacity=opacity)
+
+
+def unanalysed_raster(result: Result) -> Raster:
+    def paint(box: Box, step: int) -> np.ndarray:
+        return hatched(result.read_change(box, step) == NOT_ANALYSED)
+
+    return Raster(f"{_result_key(result)} unanalysed", result.grid, paint, smooth=False)
+
+
+def _lazy(key: str, fit: Callable[[], tuple[Paint, ...]], side: int) -> Paint:
+    """The stretch is fitted by the first tile, so a page that only names a raster does not wait for it."""
+    return lambda box, step: _STRETCHED.get(key, fit)[side](box, step)
+
+
+def _scene_key(scene: Scene) -> str:
+    changed = [os.path.getmtime(path) for path in scene.spec.paths if os.path.exists(path)]  # noqa: PTH110, PTH204
+    return f"{scene.spec!r} {changed}"
+
+
+def _result_key(result: Result) -> str:
+    return f"{result.folder} {result.record.created}"
