@@ -1,0 +1,137 @@
+"""Grey views of the two dates, held in memory while they are being matched."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import cv2
+import numpy as np
+from affine import Affine
+
+from cdcore.align.pair import Pair
+from cdcore.align.transforms import apply, scale_of
+from cdcore.grid import Box, Grid
+from cdcore.scenes.scene import Scene
+
+_SHARPEST_BANDS = ("pan", "red", "green", "blue")
+_MOST_BANDS = 4
+_WINDOW = 256
+_WINDOWS = 30
+
+
+@dataclass(frozen=True)
+class View:
+    grey: np.ndarray
+    valid: np.ndarray
+    to_grid: Affine
+    """From this view's pixels to the common grid's, before registration."""
+    radar: bool
+
+    @property
+    def step(self) -> float:
+        return scale_of(self.to_grid)
+
+    @cached_property
+    def halved(self) -> Self:
+        height, width = (max(side // 2, 1) for side in self.grey.shape)
+
+        def halve(image: np.ndarray) -> np.ndarray:
+            return cv2.resize(image[: 2 * height, : 2 * width], (width, height), interpolation=cv2.INTER_AREA)
+
+        valid = halve(self.valid.astype(np.float32)) > 0.7
+        return replace(self, grey=halve(self.grey), valid=valid, to_grid=self.to_grid * Affine.scale(2))
+
+    def near_step(self, step: float) -> Self:
+        """Halved until its pixels are about `step` of the grid's."""
+        return self.halved.near_step(step) if step > 1.5 * self.step and min(self.grey.shape) > 1 else self
+
+    def seen_through(self, to_grid: Affine, shape: tuple[int, int]) -> Self:
+        """Resampled onto other pixels. Linear, since OpenCV's cubic displaces fine detail by up to 0.05 px."""
+        source = self.near_step(scale_of(to_grid))
+        centred = Affine.translation(-0.5, -0.5) * ~source.to_grid * to_grid * Affine.translation(0.5, 0.5)
+        matrix, flags = np.reshape(centred[:6], (2, 3)), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        grey = cv2.warpAffine(source.grey, matrix, shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
+        valid = cv2.warpAffine(source.valid.view(np.uint8) * np.uint8(255), matrix, shape[::-1], flags=flags) > 127
+        return replace(self, grey=grey, valid=valid, to_grid=to_grid)
+
+
+Views = tuple[View, View]
+"""The earlier and the later date, over about the same ground."""
+
+
+def is_radar(pair: Pair, scene: Scene) -> bool:
+    return pair.sensor == "sar" or (pair.sensor == "mixed" and scene.sensor == "sar")
+
+
+def own_stretch(pair: Pair) -> tuple[float, float]:
+    """The later image's own pixel in the common grid's, where it was stretched to fit for want of a georeference."""
+    transform = pair.after_grid.transform * ~pair.grid.transform
+    if pair.grid.crs or not transform.is_rectilinear or transform.c or transform.f or transform.a <= 0:
+        return 1, 1
+    return 1 / transform.a, 1 / transform.e
+
+
+def read_earlier(pair: Pair, box: Box, step: int = 1) -> View:
+    return _read(pair, pair.before, pair.grid, box, Affine.scale(step))
+
+
+def read_later(pair: Pair, box: Box, step: int = 1, stretch: tuple[float, float] = (1, 1)) -> View:
+    """`box` is counted in pixels of `step` times `stretch`."""
+    return _read(pair, pair.after, pair.after_grid, box, Affine.scale(*stretch) * Affine.scale(step))
+
+
+def read_overviews(pair: Pair, pixels: int) -> Views:
+    """Both dates whole, in at most about this many pixels each. The later one keeps its own proportions."""
+    stretch = own_stretch(pair)
+    later = Box(0, 0, round(pair.grid.height / stretch[1]), round(pair.grid.width / stretch[0]))
+    step, later_step = (math.ceil(math.sqrt(box.size / pixels)) for box in (pair.grid.box, later))
+    return (
+        read_earlier(pair, pair.grid.box.reduced(step), step),
+        read_later(pair, later.reduced(later_step), later_step, stretch),
+    )
+
+
+def read_around(pair: Pair, box: Box, guess: Affine, step: int = 1, margin: int = 0) -> Views:
+    """The earlier date over `box` of the reduced grid, and the later one where `guess` expects that ground."""
+    zoom = 2.0 ** round(math.log2(scale_of(guess)))
+    left, top, right, bottom = box.grown(margin).bounds
+    corners = np.array([[left, top], [right, top], [left, bottom], [right, bottom]])
+    places = apply(Affine.scale(1 / (step * zoom)) * guess * Affine.scale(step), corners)
+    source = Box.around(*places.min(0), *places.max(0))
+    return read_earlier(pair, box, step), read_later(pair, source, step, (zoom, zoom))
+
+
+def read_windows(pair: Pair, guess: Affine, step: int = 1) -> list[Views]:
+    """Windows spread over a large scene. More are tried where the first fall on nodata."""
+    whole = pair.grid.box.reduced(step)
+    windows: list[Views] = []
+    tried: set[Box] = set()
+    for count in (_WINDOWS, 3 * _WINDOWS):
+        for box in sorted(_spread(whole, count) - tried):
+            tried.add(box)
+            views = read_around(pair, box, guess, step)
+            if all(view.valid.mean() > 0.25 for view in views):
+                windows.append(views)
+        if len(windows) >= _WINDOWS / 3:
+            break
+    return windows
+
+
+def _spread(whole: Box, count: int) -> set[Box]:
+    """On multiples of their size, so that each costs one tile of a tiled file."""
+    rows, columns = (max(side // _WINDOW, 1) for side in whole.shape)
+    down = int(np.clip(round(math.sqrt(count * rows / columns)), 1, min(rows, count)))
+    across = min(count // down, columns)
+    tops, lefts = (((np.arange(n) + 0.5) * of / n).astype(int) * _WINDOW for n, of in ((down, rows), (across, columns)))
+    return {Box(top, left, _WINDOW, _WINDOW) & whole for top in tops.tolist() for left in lefts.tolist()}
+
+
+def _read(pair: Pair, scene: Scene, grid: Grid, box: Box, scaling: Affine) -> View:
+    named = tuple(band for band in scene.bands if band.name in _SHARPEST_BANDS)
+    scene = replace(scene, bands=(named or scene.bands)[:_MOST_BANDS])
+    patch = scene.read(replace(grid, transform=grid.transform * scaling).cut(box))
+    grey = patch.values.mean(0, dtype=np.float32)
+    if patch.valid.any() and not patch.valid.all():
+        grey[~patch.valid] = grey[patch.valid].mean()
+    return View(grey, patch.valid, scaling * Affine.translation(box.left, box.top), is_radar(pair, scene))
