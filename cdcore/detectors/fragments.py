@@ -1,0 +1,102 @@
+"""Equal fragments of the grid, the histograms of their complementary pairs, and a threshold for each."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from cdcore.grid import Box
+from cdcore.stats.minima import first_minimum, later_minima
+from cdcore.stats.thresholds import CLASSICAL, moving_mean
+
+LEVELS = 256
+SIDES = ("increase", "decrease")
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """The fragments that one box touches. Counted from the grid's corner, so that all blocks agree on them."""
+
+    box: Box
+    side: int
+    step: int
+    """The box's arrays are this many times smaller than the box."""
+
+    @property
+    def fragments(self) -> Box:
+        """Their rows and columns."""
+        return self.box.reduced(self.side)
+
+    def box_of(self, row: int, column: int) -> Box:
+        return Box(row * self.side, column * self.side, self.side, self.side)
+
+    def slices(self, row: int, column: int) -> tuple[slice, slice]:
+        """One fragment, by its place in the grid, in the box's small arrays."""
+        return (self.box_of(row, column) & self.box).reduced(self.step).within(self.box.reduced(self.step))
+
+    def histograms(self, levels: np.ndarray) -> np.ndarray:
+        """From signed levels as `signed_levels` gives them, to counts: (rows, columns, side, level)."""
+        touched = self.fragments
+        counts = np.empty((*touched.shape, 2 * LEVELS), np.float32)
+        for row, column in np.ndindex(touched.shape):
+            part = levels[self.slices(touched.top + row, touched.left + column)]
+            counts[row, column] = cv2.calcHist([part], [0], None, [2 * LEVELS], [0, 2 * LEVELS]).ravel()
+        return np.stack([counts[..., LEVELS:], counts[..., LEVELS - 1 :: -1]], -2)
+
+    def spread(self, values: np.ndarray, *, blend: bool) -> np.ndarray:
+        """One value a fragment as a surface over the box's small arrays; if blended, linear between their centres."""
+        touched, scale = self.fragments, self.side // self.step
+        size, kind = (touched.width * scale, touched.height * scale), cv2.INTER_LINEAR if blend else cv2.INTER_NEAREST
+        surface = cv2.resize(values.astype(np.float32), size, interpolation=kind)
+        covered = Box(touched.top * scale, touched.left * scale, *surface.shape)
+        return surface[self.box.reduced(self.step).within(covered)]
+
+
+def signed_levels(plane: np.ndarray, width: float, coverage: np.ndarray | None) -> np.ndarray:
+    """uint16: LEVELS and up for an increase, below it for a decrease, and past both where not analysed."""
+    levels = (plane * np.float32(1 / width) + np.float32(LEVELS)).clip(0, 2 * LEVELS - 1).astype(np.uint16)
+    if coverage is not None:
+        levels[coverage < 0.5] = 2 * LEVELS
+    return levels
+
+
+@dataclass(frozen=True)
+class ThresholdRule:
+    """From histograms to thresholds, in levels."""
+
+    name: str
+    points: int
+    passes: int
+    cell: float
+    """Pixels of the small arrays that count as one independent sample."""
+    shoulders: bool
+    """Where the plain histogram has no minimum, look in the histogram weighted by the size of the change."""
+
+    def smooth(self, counts: np.ndarray) -> np.ndarray:
+        return moving_mean(counts, self.points, self.passes)
+
+    def first(self, counts: np.ndarray, lowest: int) -> np.ndarray:
+        """Where change begins, never under `lowest`; −1 where there is no change."""
+        if self.name != "minima":
+            found = np.maximum(CLASSICAL[self.name](counts), lowest)
+            return np.where((counts * (np.arange(LEVELS) >= found[..., None])).any(-1), found, -1)
+        found = np.full(counts.shape[:-1], -1)
+        busy = counts[..., lowest:].sum(-1) > self.cell
+        found[busy] = first_minimum(self.smooth(counts[busy]), lowest, self._sample)
+        if self.shoulders and (left := busy & (found < 0)).any():
+            found[left] = self._shoulder(counts[left], lowest)
+        return found
+
+    def later(self, counts: np.ndarray, first: int) -> list[int]:
+        """For one histogram, the thresholds that part one change from a stronger one."""
+        return later_minima(self.smooth(counts), first, self._sample) if self.name == "minima" else []
+
+    @property
+    def _sample(self) -> float:
+        return self.cell / (self.points * math.sqrt(self.passes))
+
+    def _shoulder(self, counts: np.ndarray, lowest: int) -> np.ndarray:
+        """Varied change lies beside the background as a flat shoulder, which weighting by level makes a mode."""
+        weight = np.arange(LEVELS, dtype=np.float32) / max(lowest, 1)
+        return first_minimum(self.smooth(counts * weight), lowest, 2 * self._sample)

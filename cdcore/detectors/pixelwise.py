@@ -1,0 +1,184 @@
+"""What `difference` and `ratio` share (Negi, Kaushik and Manocha): a global change mask, a threshold, a target."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from cdcore.align.normalise import Normalisation
+from cdcore.align.pair import Block
+from cdcore.align.survey import Survey
+from cdcore.detectors.bands import value_range
+from cdcore.detectors.base import Calibration, Detector, Method
+from cdcore.detectors.decimation import blur, enlarge
+from cdcore.detectors.drawing import grey_pixels, histogram_curve
+from cdcore.detectors.exhibits import Chart, Exhibit, Picture
+from cdcore.detectors.signed import SignedChange, usual_smoothing
+from cdcore.detectors.stable import evidence_maps
+from cdcore.grid import Box
+from cdcore.stats.nfa import Null
+from cdcore.stats.thresholds import kapur, otsu
+
+_LEVELS = 256
+_SURE_SPREADS = 12
+"""Evidence this far out of the stable ground is change, even where stronger changes pull the threshold up."""
+_LEAST_SPREADS = 1.5
+_KAPUR_SHARE = 0.7
+_PEAK_OVER_LEVEL = 1.15
+
+
+class PixelwiseMethod(Method):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    target: float | None = Field(
+        None,
+        ge=-1e12,
+        le=1e12,
+        title="Target grey value",
+        description="List only what has this grey value on one date alone, such as water or aircraft. "
+        "It is the mean of the earlier scene's bands, in that scene's units.",
+        json_schema_extra={"unit": "grey value", "pick": "grey"},
+    )
+    tolerance: float = Field(
+        12,
+        gt=0,
+        le=50,
+        title="Target tolerance",
+        description="How far from the target a grey value may lie, as a share of the earlier scene's range.",
+        json_schema_extra={"unit": "%"},
+    )
+    smoothing: float | None = Field(
+        None,
+        ge=0,
+        le=16,
+        title="Smoothing",
+        description="Sigma of the blur on the signed change. Left empty, it follows the resolution or the speckle.",
+        json_schema_extra={"unit": "px"},
+    )
+    band: str | None = Field(
+        None,
+        title="Band",
+        description="Compare this band alone, by name or number. Left empty, all bands count.",
+        json_schema_extra={"pick": "band"},
+    )
+    normalise: bool = Field(
+        True, title="Normalise", description="Match the later date's brightness to the earlier one's by regression."
+    )
+    as_published: bool = Field(
+        False, title="As published", description="Compare pixel by pixel, with no smoothing and no tidying of outlines."
+    )
+
+    def signed_change(self, survey: Survey) -> SignedChange:
+        sigma = 0.0 if self.as_published else usual_smoothing(survey) if self.smoothing is None else self.smoothing
+        return SignedChange.of(survey, self.band, sigma, normalise=self.normalise)
+
+    def detector(self, survey: Survey, change: SignedChange, level: float | None, floor: float) -> "PixelwiseDetector":
+        """`level` is the analyst's threshold, if any; no automatic hot spot peaks below `floor`."""
+        maps = evidence_maps(survey, lambda block: enlarge(_magnitude(change, block), change.step, block.box.shape))
+        null, peak = Null.of_maps(maps), level
+        if level is None or peak is None:
+            level = _automatic_level(maps, null, floor)
+            if self.target is not None:  # the target already rules out most false alarms
+                level = min(level, max(null.level(3), floor / 2))
+            peak = max(_PEAK_OVER_LEVEL * level, floor)
+        calibration = Calibration(
+            level=level,
+            peak=peak,
+            null=null,
+            min_area_px=max(9, round(6 * change.sigma**2)),
+            tidy_px=0 if self.as_published else 1 + (change.sigma > 2),
+            target=self.target,
+        )
+        target = None
+        if self.target is not None:
+            low, high = value_range(survey.before.mean(0))
+            sigma = change.sigma / change.step / (1 if survey.pair.sensor == "sar" else 2)
+            target = _Target(self.target, self.tolerance / 100 * (high - low), sigma, survey.normalisation)
+        halo = change.halo * (2 if target else 1)
+        return PixelwiseDetector(
+            change, target, _histograms(survey, change), calibration, halo, self._summary(change, level)
+        )
+
+    def _summary(self, change: SignedChange, level: float) -> str:
+        cut = f"a difference of {level:.3g}" if change.pedestal is None else f"a ratio of {np.exp(level):.3g}"
+        verb = "Subtracted" if change.pedestal is None else "Divided"
+        dates = "the normalised dates" if self.normalise else "the dates as they are"
+        smoothed = f", smoothed by {change.sigma:g} px," if change.sigma else ""
+        target = "" if self.target is None else f" Kept what has a grey value near {self.target:.4g} on one date alone."
+        return f"{verb} {dates}{smoothed} and outlined what exceeds {cut}.{target}"
+
+
+@dataclass(frozen=True)
+class _Target:
+    grey: float
+    tolerance: float
+    sigma: float
+    normalisation: Normalisation
+
+    def on_one_date(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """1 well inside ground that has the grey value on one date alone, and 0 well outside it."""
+        earlier, later = (
+            np.abs(blur(date.mean(0), self.sigma) - self.grey) <= self.tolerance
+            for date in self.normalisation.apply(before, after)
+        )
+        return (3 * blur((earlier ^ later).astype(np.float32), self.sigma) - 0.75).clip(0, 1)
+
+
+@dataclass(frozen=True)
+class PixelwiseDetector(Detector):
+    change: SignedChange
+    target: _Target | None
+    histograms: tuple[Chart, Chart]
+    calibration: Calibration
+    halo: int
+    summary: str
+
+    def score(self, block: Block) -> np.ndarray:
+        evidence = _magnitude(self.change, block)
+        if self.target:
+            evidence *= self.target.on_one_date(*self.change.shrunk(block))
+        return enlarge(evidence, self.change.step, block.box.shape)
+
+    def explain(self, block: Block, focus: Box) -> list[Exhibit]:
+        unfiltered = replace(self, target=None).score(block)
+        mask = Picture(
+            "Global change mask",
+            "How much each pixel changed, before any threshold. Mid-grey is the threshold at the balanced sensitivity.",
+            block.box,
+            grey_pixels(unfiltered / (2 * self.calibration.level), block.valid),
+            (("#000000", "unchanged"), ("#808080", "at the threshold"), ("#ffffff", "twice the threshold or more")),
+        )
+        return [mask, *self.histograms]
+
+
+def _magnitude(change: SignedChange, block: Block) -> np.ndarray:
+    """The root mean square over the bands. For one band, the paper's |a − b|, or the log of larger over smaller."""
+    planes = change.planes(block)
+    return np.sqrt(sum(plane * plane for plane in planes) / np.float32(len(planes)))
+
+
+def _automatic_level(maps: list[np.ndarray], null: Null, floor: float) -> float:
+    """Between Otsu's threshold, which marks too much where little changed, and Kapur's, which marks too little."""
+    values = np.concatenate([image[~np.isnan(image)][::5] for image in maps])
+    top = max(float(np.quantile(values, 0.999)), floor)
+    counts = np.histogram(values.clip(0, top), _LEVELS, (0, top))[0]
+    split = float(_KAPUR_SHARE * kapur(counts) + (1 - _KAPUR_SHARE) * otsu(counts)) * top / _LEVELS
+    return max(min(split, max(null.level(_SURE_SPREADS), 0.7 * floor)), null.level(_LEAST_SPREADS), floor / 2)
+
+
+def _histograms(survey: Survey, change: SignedChange) -> tuple[Chart, Chart]:
+    def chart(title: str, caption: str, normalisation: Normalisation) -> Chart:
+        dates = [date.mean(0) for date in replace(change, normalisation=normalisation).dates(*sample)]
+        low, high = value_range(np.concatenate(dates))
+        labels = ("Earlier", "Later")
+        curves = tuple(histogram_curve(label, grey, low, high) for label, grey in zip(labels, dates, strict=True))
+        return Chart(title, caption, "Grey value", "% of pixels", curves)
+
+    sample, fitted = (survey.before[:, ::3], survey.after[:, ::3]), survey.normalisation
+    unaltered = Normalisation(gain=(1.0,) * len(fitted.gain), offset=(0.0,) * len(fitted.gain))
+    line = f"later × {np.mean(fitted.gain):.3g} {np.mean(fitted.offset):+.3g}"
+    unused = "" if change.normalisation == fitted else " This run did not apply it."
+    return (
+        chart("Histograms before normalisation", "Both dates as they were taken, over the whole area.", unaltered),
+        chart("Histograms after normalisation", f"Regression on well-correlated ground gave {line}.{unused}", fitted),
+    )

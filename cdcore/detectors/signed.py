@@ -1,0 +1,116 @@
+"""The signed change of each band, which `difference`, `ratio` and `histogram` all start from."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import cv2
+import numpy as np
+
+from cdcore.align.normalise import Normalisation
+from cdcore.align.pair import Block
+from cdcore.align.survey import Survey
+from cdcore.detectors.bands import band_names, find_band, value_range
+from cdcore.detectors.decimation import blur, blur_reach, shrink, step_within
+from cdcore.stats.nfa import MAD_TO_SIGMA
+
+__all__ = ["SignedChange", "band_names", "usual_smoothing"]
+
+_CLOSE = 0.02
+"""Dates that typically differ by less than this share of the range need little smoothing, and keep sharper outlines."""
+
+
+@dataclass(frozen=True)
+class SignedChange:
+    """Later minus earlier, or the log of later over earlier. Smoothed while signed, so that noise cancels."""
+
+    normalisation: Normalisation
+    names: tuple[str, ...]
+    band: int | None
+    sigma: float
+    black: float = 0.0
+    """For ratios: the value that stands for no light."""
+    pedestal: float | None = None
+    """For ratios: added to both dates, so that dark ground does not blow up. None takes differences."""
+
+    @classmethod
+    def of(cls, survey: Survey, band: str | None, sigma: float, *, normalise: bool = True) -> Self:
+        names = band_names(survey)
+        index = find_band(band, names)
+        unaltered = Normalisation(gain=(1.0,) * len(names), offset=(0.0,) * len(names))
+        chosen = names if index is None else (names[index],)
+        return cls(survey.normalisation if normalise else unaltered, chosen, index, sigma)
+
+    def as_ratio(self, survey: Survey, pedestal_share: float) -> Self:
+        before = self.dates(survey.before, survey.after)[0]
+        low, high = value_range(before)
+        black = min(low, 0.0)
+        typical = max(float(np.median(before)) - black, 0.05 * (high - black))
+        return replace(self, black=black, pedestal=pedestal_share * typical)
+
+    @property
+    def step(self) -> int:
+        """The planes are this many times smaller than the block."""
+        return step_within(self.sigma / 1.25, most=4)
+
+    @property
+    def halo(self) -> int:
+        """Enough to enlarge the planes again."""
+        return (blur_reach(self.sigma / self.step) + 2) * self.step
+
+    def dates(self, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chosen bands on one scale."""
+        before, after = self.normalisation.apply(before, after)
+        chosen = slice(None) if self.band is None else slice(self.band, self.band + 1)
+        return before[chosen], after[chosen]
+
+    def shrunk(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """Every band of both dates at the working size, not yet normalised."""
+        if self.step == 1:
+            return block.before, block.after
+        before, after = (np.stack([shrink(band, self.step) for band in date]) for date in (block.before, block.after))
+        return before, after
+
+    def coverage(self, block: Block) -> np.ndarray | None:
+        """The analysed share of each working pixel; None where all is analysed."""
+        return None if block.valid.all() else shrink(block.valid.astype(np.float32), self.step)
+
+    def planes(self, block: Block) -> list[np.ndarray]:
+        coverage = self.coverage(block)
+        planes = map(self._compare, *self.dates(*self.shrunk(block)))
+        return [blur(plane if coverage is None else plane * coverage, self.sigma / self.step) for plane in planes]
+
+    def _compare(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        if self.pedestal is None:
+            return after - before
+        lift = np.float32(self.pedestal - self.black)
+        return np.log((np.maximum(after, self.black) + lift) / (np.maximum(before, self.black) + lift))
+
+
+def usual_smoothing(survey: Survey) -> float:
+    """In pixels: by the speckle for radar, and otherwise by the resolution."""
+    if survey.pair.sensor == "sar":
+        return round(float(np.clip(0.8 + 3 * _speckle(survey), 1, 3)), 1)
+    metres = survey.pair.grid.pixel_size
+    if metres is not None and metres < 0.9:
+        usual, least = 4.0, 2.5
+    elif survey.pair.sensor == "mixed" or (metres is not None and metres < 5):
+        usual, least = 2.5, 1.2
+    else:
+        usual, least = 1.5, 1.0
+    return least if _agree_closely(survey) else usual
+
+
+def _agree_closely(survey: Survey) -> bool:
+    before, after = (date.mean(0) for date in survey.normalisation.apply(survey.before, survey.after))
+    low, high = value_range(before)
+    return bool(np.median(np.abs(after - before)) < _CLOSE * (high - low))
+
+
+def _speckle(survey: Survey) -> float:
+    """The spread of the log-ratio about its local mean."""
+    ratio = SignedChange.of(survey, None, 0).as_ratio(survey, 0.03)
+    grain = []
+    for block in survey.blocks:
+        plane = ratio.planes(block)[0]
+        grain.append(cv2.absdiff(plane, blur(plane, 2))[block.valid][::7])
+    return MAD_TO_SIGMA * float(np.median(np.concatenate(grain)))
