@@ -8,11 +8,14 @@ from affine import Affine
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from cdcore.align.registration import LocalCorrection
 from cdcore.align.transforms import Matches, apply
 from cdcore.align.views import View, Views
 
-_OPTICAL_SIGMA, _RADAR_SIGMA = 0.8, 1.2
-_FAINT = 1.0
+_OPTICAL_SIGMA, _RADAR_SIGMA = 0.6, 1.0
+_FAINT = 1.5
+"""Edges weaker than this many times the median one count for less."""
+_SIGNED_SHARE = 0.25
 _LEAST_COVER = 0.3
 
 
@@ -26,6 +29,8 @@ class Surfaces:
     """(count, 2 radius + 1, 2 radius + 1), correlations."""
     step: float
     guess: Affine
+    guide: np.ndarray
+    """(count, 2): the local correction that was added to the guess at each chip."""
 
     @property
     def radius(self) -> int:
@@ -35,6 +40,10 @@ class Surfaces:
     def area(self) -> float:
         """Where a peak can fall, in square pixels of the later scene."""
         return ((2 * self.radius - 1) * self.step) ** 2 * abs(self.guess.determinant)
+
+    def offsets(self, transform: Affine) -> np.ndarray:
+        """Where on its surface each chip lies under a transform."""
+        return (apply(~self.guess, apply(transform, self.centres) - self.guide) - self.centres) / self.step
 
     def peaks(self) -> Matches:
         """Each chip's best offset to a fraction of a pixel, the firmest first. A chip with no true peak is left out."""
@@ -46,11 +55,21 @@ class Surfaces:
         offset, curvature, sound = _summits(near)
         centres = self.centres[chips]
         moved = centres + (np.column_stack([column, row]) - self.radius + offset) * self.step
-        matches = Matches(centres, apply(self.guess, moved), curvature * near[:, 1, 1, None, None])[sound]
+        after = apply(self.guess, moved) + self.guide[chips]
+        matches = Matches(centres, after, curvature * near[:, 1, 1, None, None])[sound]
         return matches[np.argsort(-matches.firmness, kind="stable")]
 
 
-def correlate(windows: list[Views], guess: Affine, *, step: float, side: int, radius: int, signed: bool) -> Surfaces:
+def correlate(
+    windows: list[Views],
+    guess: Affine,
+    *,
+    step: float,
+    side: int,
+    radius: int,
+    signed: bool,
+    local: LocalCorrection | None = None,
+) -> Surfaces:
     """Chips of `side` pixels that do not overlap, searched over `radius`; both count pixels of about `step`.
 
     Unless `signed`, an edge also matches its negative, as it must between different sensors.
@@ -62,15 +81,19 @@ def correlate(windows: list[Views], guess: Affine, *, step: float, side: int, ra
         if min(height, width) < side:
             continue
         step = earlier.step
+        box = earlier.box.grown(radius)
         frame = guess * earlier.to_grid * Affine.translation(-radius, -radius)
-        later = later.seen_through(frame, (height + 2 * radius, width + 2 * radius))
+        later = later.seen_through(
+            frame, box.shape, local.over(box, round(step), (1 / step, 1 / step)) if local else None
+        )
         top, left = (corner.ravel() for corner in np.meshgrid(_starts(height, side), _starts(width, side)))
         chips = sliding_window_view(edge_directions(earlier), (side, side))[top, left]
         areas = sliding_window_view(edge_directions(later), (side + 2 * radius,) * 2)[top, left]
         usable = (_cover(chips) > _LEAST_COVER) & (_cover(areas[:, radius:-radius, radius:-radius]) > _LEAST_COVER)
         centres.append(apply(earlier.to_grid, np.column_stack([left, top])[usable] + side / 2))
         values.append(_correlations(chips[usable], areas[usable], signed))
-    return Surfaces(np.concatenate(centres), np.concatenate(values), step, guess)
+    places = np.concatenate(centres)
+    return Surfaces(places, np.concatenate(values), step, guess, local.at(places) if local else np.zeros_like(places))
 
 
 def edge_directions(view: View) -> np.ndarray:
@@ -110,7 +133,7 @@ def _correlations(chips: np.ndarray, areas: np.ndarray, signed: bool) -> np.ndar
     turned -= turned.mean((1, 2), keepdims=True) * (chips != 0)
     spectrum = fft.fft2(doubled(areas), shape) * fft.fft2(turned, shape).conj()
     if signed:
-        spectrum += fft.fft2(areas, shape) * fft.fft2(chips, shape).conj()
+        spectrum += fft.fft2(areas, shape) * fft.fft2(chips * np.float32(_SIGNED_SHARE), shape).conj()
     return fft.ifft2(spectrum, overwrite_x=True).real[:, :reach, :reach] / np.float32(side * side)
 
 

@@ -77,5 +77,6 @@ def _attempts(windows: list[Views], guess: Affine, signed: bool) -> Iterator[Loc
         finest_residual = 0.5 * step * scale_of(guess)
         if consensus := best_consensus(surfaces.peaks(), surfaces.area, samples=250, finest=finest_residual):
             yield Lock(consensus.transform, step, consensus.log10_nfa)
-        if step == coarsest and (voted := vote(surfaces)):
-            yield Lock(voted[0], step, voted[1])
+    small = correlate(windows, guess, step=coarsest, side=16, radius=_RADIUS, signed=signed)
+    if voted := vote(small):
+        yield Lock(voted[0], coarsest, voted[1])

@@ -20,8 +20,13 @@ _PULL = 0.1
 """Where matches weigh less than this many typical ones, the correction fades to nothing."""
 
 
-def local_correction(fit: Fit, whole: Box, pixel: float) -> LocalCorrection | None:
-    """Beyond the fit's affine map. `pixel` is the size of the pixels on which the matches were made."""
+def local_correction(
+    fit: Fit, whole: Box, pixel: float, guide: LocalCorrection | None, *, strict: bool
+) -> LocalCorrection | None:
+    """Beyond the fit's affine map. `pixel` is the size of the pixels on which the matches were made.
+
+    `guide` is the correction found on coarser pixels. Unless `strict`, any gain will do: the result only guides.
+    """
     matches = fit.matches
     if len(fit.trusted) < _FEWEST_MATCHES:
         return None
@@ -30,15 +35,18 @@ def local_correction(fit: Fit, whole: Box, pixel: float) -> LocalCorrection | No
     matches = matches.weighted(1 / np.maximum(matches.firmness, typical))
     affine = apply(fit.transform, matches.before)
     errors = Matches(matches.before, matches.after - affine, matches.precision)
+    expected = errors.misfit(guide.at(matches.before) if guide else np.zeros_like(affine))
     distances = _squared_distances(matches.before, matches.before)
     np.fill_diagonal(distances, np.inf)
     narrowest = max(_NARROWEST, 0.8 * math.sqrt(np.median(distances.min(1))), max(whole.shape) / _MOST_NODES)
     trials = [
-        (width, *_leave_one_out(errors, distances, width, pixel)) for width in narrowest * np.array([1, 1.6, 2.5])
+        (width, *_leave_one_out(errors, np.exp(-distances / (2 * width**2)), expected, pixel))
+        for width in narrowest * np.array([1, 1.6, 2.5])
     ]
     ceiling = 1.5 * fit.tolerance
     width, weights, misfit = min(trials, key=lambda trial: float(errors.firmness @ np.minimum(trial[2], ceiling) ** 2))
-    if not _is_real_gain(errors.misfit(np.zeros_like(affine)), misfit, errors.firmness, ceiling):
+    gain, needed = _gain(errors.misfit(np.zeros_like(affine)), misfit, errors.firmness, ceiling)
+    if gain <= (needed if strict else needed / 4):
         return None
     spacing = float(math.ceil(max(width * 0.75, max(whole.shape) / _MOST_NODES)))
     x, y = np.meshgrid(*(np.arange(math.ceil(side / spacing) + 1) * spacing for side in (whole.width, whole.height)))
@@ -58,10 +66,10 @@ def _smooth(errors: Matches, nearness: np.ndarray) -> np.ndarray:
     return np.linalg.solve(firmness, pull[..., None])[..., 0]
 
 
-def _leave_one_out(errors: Matches, distances: np.ndarray, width: float, pixel: float) -> tuple[np.ndarray, np.ndarray]:
-    """How far to trust each match, and its misfit to what its neighbours alone predict."""
-    nearness = np.exp(-distances / (2 * width**2))
-    misfit = errors.misfit(np.zeros_like(errors.after))
+def _leave_one_out(
+    errors: Matches, nearness: np.ndarray, misfit: np.ndarray, pixel: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far to trust each match, and its misfit to what its neighbours alone predict; from a first `misfit`."""
     tolerance = 8 * pixel
     for _ in range(5):
         weights = trust(misfit, tolerance)
@@ -70,10 +78,11 @@ def _leave_one_out(errors: Matches, distances: np.ndarray, width: float, pixel: 
     return trust(misfit, tolerance), misfit
 
 
-def _is_real_gain(without: np.ndarray, corrected: np.ndarray, weights: np.ndarray, ceiling: float) -> bool:
+def _gain(without: np.ndarray, corrected: np.ndarray, weights: np.ndarray, ceiling: float) -> tuple[float, float]:
+    """The fall in mean squared misfit, and the least fall that would be both real and worth having."""
     telling = np.minimum(without, corrected) < ceiling
     before, after = (np.minimum(misfit[telling], ceiling) ** 2 for misfit in (without, corrected))
     weights = weights[telling] / weights[telling].sum()
     gain = float(weights @ (before - after))
     doubt = math.sqrt(weights**2 @ (before - after - gain) ** 2)
-    return gain > max(_LEAST_GAIN**2, _LEAST_SHARE * float(weights @ before), _LEAST_DEVIATIONS * doubt)
+    return gain, max(_LEAST_GAIN**2, _LEAST_SHARE * float(weights @ before), _LEAST_DEVIATIONS * doubt)

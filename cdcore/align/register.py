@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from affine import Affine
 
-from cdcore.align.chips import correlate
-from cdcore.align.fitting import Fit, robust_fit, simplest
-from cdcore.align.locking import SURE, chip_side, lock_anywhere, lock_near
+from cdcore.align.chips import Surfaces, correlate
+from cdcore.align.climbing import candidates, simplest
+from cdcore.align.fitting import Fit, robust_fit
+from cdcore.align.locking import SURE, Lock, chip_side, lock_anywhere, lock_near
 from cdcore.align.pair import Pair
 from cdcore.align.parallax import local_correction
 from cdcore.align.registration import LocalCorrection, Registration, TiePoint
@@ -23,16 +24,21 @@ _WHOLE_UP_TO = 2_500_000
 _OVERVIEW = 1_000_000
 _CHIPS = 400
 _RADIUS = 8
-_SLACK, _RADAR_SLACK = 0.12, 0.25
-"""Pixels of misfit that are not worth an interpolation, which blurs the image and smooths its speckle."""
+_SLACK, _RADAR_SLACK = 0.01, 0.03
+"""A gain in correlation under this share is not worth an interpolation, which blurs and smooths speckle."""
+_LEAST_BLUR, _MOST_BLUR = 0.7, 2.0
+_MANY_MATCHES = 60
 _ALIASING = 1.3
 
 
 @dataclass(frozen=True)
 class _Measure:
-    fit: Fit
+    transform: Affine
+    """The simplest that serves."""
+    closest: Affine
+    """The simplest that the chips cannot tell from the truth, whether or not it is worth applying."""
     local: LocalCorrection | None
-    step: float
+    fit: Fit
 
 
 def register(pair: Pair, tie_points: Sequence[TiePoint] = ()) -> Registration:
@@ -44,19 +50,17 @@ def register(pair: Pair, tie_points: Sequence[TiePoint] = ()) -> Registration:
     measure = _measure_whole(pair, bases) if pair.grid.box.size <= _WHOLE_UP_TO else _measure_large(pair, bases)
     if measure is None:
         return Registration(status="unlocked", message=UNLOCKED)
-    fit, local = measure.fit, measure.local
-    slack = (_SLACK if pair.sensor == "optical" else _RADAR_SLACK) * scale_of(fit.transform)
-    transform = fit.transform if local else simplest(fit, bases, slack)
+    fit, local, transform = measure.fit, measure.local, measure.transform
     misfit = fit.matches.misfit(Registration(affine=transform[:6], local=local).locate(fit.matches.before))
     agree = np.minimum(misfit, fit.misfit) < fit.tolerance
     residual = math.sqrt(np.average(misfit[agree] ** 2, weights=fit.matches.firmness[agree])) / scale_of(transform)
-    return _report(pair, transform, fit.transform, local, residual, int(agree.sum()), "matched place")
+    return _report(pair, transform, measure.closest, local, residual, int(agree.sum()), "matched place")
 
 
 def _measure_whole(pair: Pair, bases: list[Affine]) -> _Measure | None:
     views = read_overviews(pair, _WHOLE_UP_TO)
     lock = lock_anywhere(views, bases, pair.sensor != "mixed")
-    return _refine(pair, [views], lock.transform, lock.step) if lock else None
+    return _refine(pair, [views], lock, bases) if lock else None
 
 
 def _measure_large(pair: Pair, bases: list[Affine]) -> _Measure | None:
@@ -65,36 +69,50 @@ def _measure_large(pair: Pair, bases: list[Affine]) -> _Measure | None:
     for base in bases:
         windows = read_windows(pair, base)
         if near := lock_near(windows, base, signed):
-            measure = _refine(pair, windows, near.transform, near.step)
+            measure = _refine(pair, windows, near, bases)
             if measure and near.log10_nfa < SURE:
                 return measure
             doubtful = doubtful or measure
     views = read_overviews(pair, _OVERVIEW)
     lock = lock_anywhere(views, bases, signed)
-    measure = _refine(pair, [views], lock.transform, lock.step) if lock else None
+    measure = _refine(pair, [views], lock, bases) if lock else None
     if measure is None:
         return doubtful
-    windows = read_windows(pair, measure.fit.transform)
-    near = lock_near(windows, measure.fit.transform, signed)
-    return (_refine(pair, windows, near.transform, near.step) if near else None) or measure
+    windows = read_windows(pair, measure.closest)
+    near = lock_near(windows, measure.closest, signed)
+    return (_refine(pair, windows, near, bases) if near else None) or measure
 
 
-def _refine(pair: Pair, windows: list[Views], transform: Affine, step: float) -> _Measure | None:
-    """On ever finer pixels, until they are the finest or parallax would take chips out of each other's reach."""
+def _refine(pair: Pair, windows: list[Views], lock: Lock, bases: list[Affine]) -> _Measure | None:
+    """On ever finer pixels, each time from the last answer."""
     finest, best = windows[0][0].step, None
-    steps = [finest * 2**level for level in reversed(range(max(round(math.log2(step / finest)), 1)))]
-    if len(steps) == 1 or step > finest:
-        steps.insert(0, step)
-    for step in steps:
-        side, pixel = chip_side(windows, step, _CHIPS, 24), step * scale_of(transform)
-        surfaces = correlate(windows, transform, step=step, side=side, radius=_RADIUS, signed=pair.sensor != "mixed")
-        fit = robust_fit(surfaces.peaks(), transform, pixel)
-        if fit is None:
+    steps = [finest * 2**level for level in reversed(range(round(math.log2(lock.step / finest)) + 1))]
+    for turn, step in enumerate(steps if len(steps) > 1 else steps * 2, 1):
+        start, guide = (best.closest, best.local) if best else (lock.transform, None)
+        side, signed = chip_side(windows, step, _CHIPS, 24), pair.sensor != "mixed"
+        surfaces = correlate(windows, start, step=step, side=side, radius=_RADIUS, signed=signed, local=guide)
+        measure = _measure(pair, surfaces, guide, bases, last=turn >= max(len(steps), 2))
+        if measure is None:
             break
-        best, transform = _Measure(fit, local_correction(fit, pair.grid.box, pixel), step), fit.transform
-        if best.local and step > finest and best.local.largest > 0.4 * _RADIUS * pixel:
-            break
+        best = measure
     return best
+
+
+def _measure(
+    pair: Pair, surfaces: Surfaces, guide: LocalCorrection | None, bases: list[Affine], *, last: bool
+) -> _Measure | None:
+    pixel = surfaces.step * scale_of(surfaces.guess)
+    fit = robust_fit(surfaces.peaks(), surfaces.guess, pixel)
+    if fit is None:
+        return None
+    if local := local_correction(fit, pair.grid.box, pixel, guide, strict=last):
+        return _Measure(fit.transform, fit.transform, local, fit)
+    many = len(fit.trusted) >= _MANY_MATCHES
+    blur = float(np.clip(many * fit.tolerance / pixel / 3, _LEAST_BLUR, _MOST_BLUR))
+    found = candidates(surfaces, fit.transform if many else surfaces.guess, bases, blur)
+    closest = simplest([candidate for candidate in found if candidate.parameters], 0)
+    chosen = simplest(found, _SLACK if pair.sensor == "optical" else _RADAR_SLACK)
+    return _Measure(chosen.transform, closest.transform, None, fit)
 
 
 def _report(

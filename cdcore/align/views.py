@@ -32,6 +32,11 @@ class View:
     def step(self) -> float:
         return scale_of(self.to_grid)
 
+    @property
+    def box(self) -> Box:
+        """On the grid reduced by `step`."""
+        return Box(round(self.to_grid.f / self.step), round(self.to_grid.c / self.step), *self.grey.shape)
+
     @cached_property
     def halved(self) -> Self:
         height, width = (max(side // 2, 1) for side in self.grey.shape)
@@ -46,13 +51,22 @@ class View:
         """Halved until its pixels are about `step` of the grid's."""
         return self.halved.near_step(step) if step > 1.5 * self.step and min(self.grey.shape) > 1 else self
 
-    def seen_through(self, to_grid: Affine, shape: tuple[int, int]) -> Self:
-        """Resampled onto other pixels. Linear, since OpenCV's cubic displaces fine detail by up to 0.05 px."""
+    def seen_through(
+        self, to_grid: Affine, shape: tuple[int, int], offsets: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> Self:
+        """Resampled onto other pixels, each moved on by `offsets` in the grid's pixels.
+
+        Linear, since OpenCV's cubic displaces fine detail by up to 0.05 px.
+        """
         source = self.near_step(scale_of(to_grid))
         centred = Affine.translation(-0.5, -0.5) * ~source.to_grid * to_grid * Affine.translation(0.5, 0.5)
-        matrix, flags = np.reshape(centred[:6], (2, 3)), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        grey = cv2.warpAffine(source.grey, matrix, shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
-        valid = cv2.warpAffine(source.valid.view(np.uint8) * np.uint8(255), matrix, shape[::-1], flags=flags) > 127
+        rows, columns = np.arange(shape[0], dtype=np.float32)[:, None], np.arange(shape[1], dtype=np.float32)
+        x, y = (a * columns + (b * rows + c) for a, b, c in (centred[:3], centred[3:6]))
+        if offsets:
+            x += offsets[0] / source.to_grid.a
+            y += offsets[1] / source.to_grid.e
+        grey = cv2.remap(source.grey, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        valid = cv2.remap(source.valid.view(np.uint8), x, y, cv2.INTER_LINEAR) > 0
         return replace(self, grey=grey, valid=valid, to_grid=to_grid)
 
 
