@@ -1,0 +1,103 @@
+"""The guard against false alarms: what light, haze, blur and a pixel's misfit can explain is not change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import cv2
+import numpy as np
+
+from cdcore.detectors.alteration import length
+from cdcore.detectors.auto.views import View, sample, sample_dates
+from cdcore.detectors.decimation import blur, blur_reach
+
+_SMOOTHING = 1.0
+_VISIBLE = 0.25
+"""In units of the scene's contrast: an unexplained step of this size counts in full."""
+_ROUNDS = 8
+_MOST_PIXELS = 6000
+_MISFIT, _AROUND = np.ones((3, 3), np.uint8), np.ones((5, 5), np.uint8)
+_FADE = 2.0
+_LEAST_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Response:
+    """Each earlier band as a curve of the later one, plus a ramp of haze across the scene."""
+
+    terms: np.ndarray
+    """(bands, 5): a constant, then the weights of the later value, its square, the column and the row."""
+    origin: np.ndarray
+    unit: np.ndarray
+    bounds: np.ndarray
+    """(bands, 2): beyond the later values that were seen, the curve runs straight."""
+    contrast: float
+
+    reach = blur_reach(_SMOOTHING) + 3 + blur_reach(_FADE)
+
+    @classmethod
+    def fit(cls, views: Sequence[View]) -> Self:
+        before, after = sample_dates([view.blurred(_SMOOTHING) for view in views])
+        places = sample(views, lambda view: np.broadcast_arrays(*_places(view)))
+        before, after, places = (
+            part[:, :: part.shape[1] // _MOST_PIXELS + 1].astype(np.float64) for part in (before, after, places)
+        )
+        raw = sample(views, lambda view: view.before)
+        contrast = max(float(np.sqrt(raw.var(1).mean())), 0.02 * float(np.abs(raw).mean()), 1e-12)
+        origin, unit = after.mean(1), np.maximum(after.std(1), 1e-3 * np.abs(after).mean() + 1e-12)
+        later = (after - origin[:, None]) / unit[:, None]
+        centre, extent = places.mean(1), places.std(1) + 1
+        terms = _fit_curves(before / contrast, later, (places - centre[:, None]) / extent[:, None])
+        terms[:, 3:] /= extent
+        terms[:, 0] -= terms[:, 3:] @ centre
+        bounds = np.column_stack([later.min(1), later.max(1)])
+        return cls(*(part.astype(np.float32) for part in (terms * contrast, origin, unit, bounds)), contrast)
+
+    def expected(self, view: View, band: int, later: np.ndarray) -> np.ndarray:
+        """What the earlier band would hold if nothing had changed."""
+        constant, slope, bend, across, down = self.terms[band]
+        x, y = _places(view)
+        later = (later - self.origin[band]) / self.unit[band]
+        expected = later.clip(*self.bounds[band])
+        expected *= bend
+        expected += slope
+        expected *= later
+        expected += constant + across * x
+        expected += down * y
+        return expected
+
+    def unexplained(self, view: View) -> np.ndarray:
+        """How far either date lies outside the values that the other has within a pixel, in units of contrast."""
+        steps = []
+        for band, (before, after) in enumerate(zip(view.before, view.after, strict=True)):
+            seen, expected = blur(before, _SMOOTHING), self.expected(view, band, blur(after, _SMOOTHING))
+            steps.append(np.maximum(_outside(seen, expected), _outside(expected, seen)).clip(0))
+        return length(steps) / np.float32(self.contrast * len(steps) ** 0.5)
+
+    def belief(self, view: View) -> np.ndarray:
+        """The share of the evidence that is kept: 1 near any visible unexplained step."""
+        share = np.square(np.minimum(cv2.dilate(self.unexplained(view), _AROUND) / np.float32(_VISIBLE), 1))
+        return np.maximum(blur(share, _FADE), np.float32(_LEAST_SHARE))
+
+
+def _places(view: View) -> tuple[np.ndarray, np.ndarray]:
+    height, width = view.valid.shape
+    x, y = np.arange(view.left, view.left + width), np.arange(view.top, view.top + height)
+    return x[None].astype(np.float32), y[:, None].astype(np.float32)
+
+
+def _outside(image: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.maximum(image - cv2.dilate(other, _MISFIT), cv2.erode(other, _MISFIT) - image)
+
+
+def _fit_curves(before: np.ndarray, later: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Reweighted least squares. The bend and the ramp join in only once the changed ground has lost its weight."""
+    designs = np.stack([np.vstack([np.ones_like(band), band, band * band, places]) for band in later])
+    weight = np.ones(before.shape[1])
+    for turn in range(_ROUNDS):
+        stiffness = np.diag([1e-9, 1e-6, *[1e-3 if 2 * turn >= _ROUNDS else 1e6] * 3])
+        weighted = designs * (weight / weight.sum())
+        terms = np.linalg.solve(weighted @ designs.transpose(0, 2, 1) + stiffness, weighted @ before[..., None])
+        misfit = np.square((terms * designs).sum(1) - before).mean(0)
+        weight = 1 / (1 + misfit / (9 * np.median(misfit) + 1e-12)) ** 2
+    return terms[..., 0]
