@@ -1,6 +1,7 @@
 """The pages, and the ways between them."""
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cdcore.resources import PAGES
 from cdcore.web import context
@@ -44,3 +45,19 @@ def current_run() -> StoredRun | None:
     if asked != run.id:
         st.query_params["run"] = run.id
     return run
+
+
+def tabs(labels: dict[str, str]) -> tuple[str, DeltaGenerator]:
+    """Tabs of which only the open one is drawn, and `?tab=` names it. Gives its name and its place."""
+    names = {label: name for name, label in labels.items()}
+    first = next(iter(labels))
+
+    def remember() -> None:
+        st.query_params["tab"] = names[st.session_state["tab"]]
+
+    asked = st.query_params.get("tab", first)
+    name = asked if asked in labels else first
+    if st.session_state.get("tab") != labels[name]:
+        st.session_state["tab"] = labels[name]
+    places = st.tabs(list(names), key="tab", on_change=remember)
+    return name, places[list(labels).index(name)]

@@ -1,5 +1,7 @@
 """The parts that app.py makes the st.App from."""
 
+import atexit
+import os
 import secrets
 import tomllib
 from collections.abc import AsyncIterator, Iterator
@@ -19,13 +21,14 @@ from xstatic.pkg import leaflet
 
 from cdcore.errors import CdcoreError, OutputError
 from cdcore.resources import ASSETS
+from cdcore.scenes import hosts
 from cdcore.web import context, front_page
 from cdcore.web.guard import Guard
 from cdcore.web.settings import Settings
 from cdcore.workspace import NotFoundError
 from cdcore.workspace.demo import add_demo
 from cdcore.workspace.dispatcher import Dispatcher
-from cdcore.workspace.housekeeping import recover
+from cdcore.workspace.housekeeping import claim, recover
 from cdcore.workspace.worker import WorkerOptions
 
 SCRIPT = Path(__file__).parent / "frame" / "main.py"
@@ -37,6 +40,10 @@ def prepare(settings: Settings) -> None:
     if settings.shared and not settings.token:
         settings = settings.model_copy(update={"token": secrets.token_hex(24)})
     context.use(settings)
+    atexit.register(claim(context.workspace()).release)
+    os.environ.setdefault("CDCORE_CACHE", str(context.workspace().root / "cache" / "scenes"))
+    if settings.shared and hosts.SETTING not in os.environ:
+        hosts.allow_only(())
     with (ASSETS / "shell" / "streamlit.toml").open("rb") as file:
         options = dict(_flattened(tomllib.load(file)))
     for key, value in (options | {"server.baseUrlPath": settings.base_path.strip("/")}).items():
@@ -62,7 +69,12 @@ def address() -> str:
 def routes() -> list[BaseRoute]:
     base, workspace = context.settings().base_path, context.workspace()
     names = [f"cdcore.web.{name}_routes" for name in _ROUTE_MODULES]
-    api = [route for name in names if find_spec(name) for route in import_module(name).routes(workspace)]
+    api = []
+    for name in filter(find_spec, names):
+        try:
+            api += import_module(name).routes(workspace)
+        except ImportError as error:
+            print(f"{name} is left out: {error}")
     return [
         *front_page.routes(),
         Mount(f"{base}/api", routes=api),

@@ -1,5 +1,6 @@
 """Small pieces that every page uses."""
 
+import datetime
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,11 @@ _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 def plain(text: object) -> str:
     """Text that shows as it is where Streamlit expects Markdown."""
     return _PUNCTUATION.sub(r"\\\g<0>", str(text))
+
+
+def day(date: datetime.date) -> str:
+    """With the month in letters, which nobody can misread."""
+    return f"{date.day} {date:%b %Y}"
 
 
 def stylesheet(path: str) -> None:

@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-from cdcore.workspace.housekeeping import sweep_after
+from cdcore.workspace.housekeeping import SERVER_STOPPED, sweep_after
 from cdcore.workspace.jobs import Job
 from cdcore.workspace.worker import CRASHED, Report, WorkerOptions
 from cdcore.workspace.workspace import Workspace
@@ -52,7 +52,7 @@ class Dispatcher:
         self._jobs.changed.set()
         self._thread.join()
         for assignment in list(self._busy.values()):
-            self._jobs.end(assignment.job.id, "interrupted", "The server was stopped before it had finished.")
+            self._jobs.end(assignment.job.id, "interrupted", SERVER_STOPPED)
             assignment.process.kill()
             assignment.follower.join()
         if self._idle:
@@ -72,6 +72,7 @@ class Dispatcher:
     def _dispatch(self, active: list[Job]) -> None:
         for cancelled in self._busy.keys() - {job.id for job in active}:
             self._busy[cancelled].process.kill()
+            self._busy[cancelled].process.wait()
         subjects = {assignment.job.subject for assignment in self._busy.values()}
         for job in active:
             in_lane = sum(other.job.brief == job.brief for other in self._busy.values())
@@ -95,13 +96,12 @@ class Dispatcher:
     def _follow(self, job: Job, process: _Process) -> None:
         started = time.monotonic()
         outcome = self._relay(job, process)
-        if outcome.state != "done":
-            _dismiss(process)
+        if outcome in (_DIED, _CRASHED):
             sweep_after(self._workspace, job)
         with self._lock:
             self._jobs.end(job.id, outcome.state, outcome.message)
             del self._busy[job.id]
-            if outcome.state == "done" and self._idle is None and time.monotonic() - started < _REUSE_SECONDS:
+            if process.poll() is None and self._idle is None and time.monotonic() - started < _REUSE_SECONDS:
                 self._idle = process
                 return
         _dismiss(process)
@@ -118,10 +118,10 @@ class Dispatcher:
         return _CRASHED if process.wait() == CRASHED else _DIED
 
     def _spawn(self) -> _Process:
-        # -P keeps the working directory off the import path; its own session keeps Ctrl+C for the server.
+        # -P keeps the working directory off the import path; its own group keeps Ctrl+C for the server.
         command = [sys.executable, "-P", "-m", "cdcore.workspace.worker", self._options.model_dump_json()]
         pipe = subprocess.PIPE
-        return subprocess.Popen(command, stdin=pipe, stdout=pipe, encoding="utf-8", bufsize=1, start_new_session=True)
+        return subprocess.Popen(command, stdin=pipe, stdout=pipe, encoding="utf-8", bufsize=1, process_group=0)
 
 
 def _dismiss(process: _Process) -> None:

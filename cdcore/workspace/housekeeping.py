@@ -1,25 +1,52 @@
-"""Clearing up after faults."""
+"""Taking charge of a workspace, and clearing up after faults."""
 
+import json
 import shutil
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
+from cdcore.errors import OutputError
+from cdcore.storage import write_atomically, writing
 from cdcore.workspace.jobs import Job
-from cdcore.workspace.workspace import Workspace
+from cdcore.workspace.preview import open_preview
+from cdcore.workspace.records import remove_folder
+from cdcore.workspace.runs import open_result
+from cdcore.workspace.usage import release_forgotten_files
+from cdcore.workspace.workspace import MARKER, Marker, Workspace
+
+SERVER_STOPPED = "The server was stopped before it had finished."
+_HOLDING_PATHS = ("scenes", "runs", "jobs", "watches")
+
+
+def claim(workspace: Workspace) -> FileLock:
+    """One server a workspace. The system frees the lock when its process ends, however it ends."""
+    lock = FileLock(workspace.root / "server.lock", thread_local=False)
+    with writing(workspace.root):
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise OutputError(
+                f"Another cdcore server is using {workspace.root}. Stop it, or choose another --workspace."
+            ) from None
+    return lock
 
 
 def recover(workspace: Workspace) -> None:
     """At start, while nothing else works in the workspace."""
     shutil.rmtree(workspace.root / "tmp", ignore_errors=True)
     _remove_partials(workspace.root)
+    _follow_move(workspace)
     for job in workspace.jobs.all():
         if job.state == "running":
-            workspace.jobs.end(job.id, "interrupted", "The server was stopped before it had finished.")
+            workspace.jobs.end(job.id, "interrupted", SERVER_STOPPED)
     for run in workspace.runs.all():
         run.drop_old_results()
+    release_forgotten_files(workspace)
 
 
 def sweep_after(workspace: Workspace, job: Job) -> None:
-    """Removes what a job that was stopped left half-written."""
+    """Removes what a stopped job left half-written in its run."""
     _remove_partials(workspace.root / "runs" / job.subject / "results")
 
 
@@ -29,3 +56,31 @@ def _remove_partials(folder: Path) -> None:
             shutil.rmtree(path, ignore_errors=True)
         else:
             path.unlink(missing_ok=True)
+
+
+def _follow_move(workspace: Workspace) -> None:
+    """Records hold whole paths, so that a run's folder can be read on its own. A moved workspace gets new ones."""
+    old, new = Marker.read(workspace.root / MARKER).root, workspace.root
+    if old == new:
+        return
+    prefixes = [(_in_json(old / area), _in_json(new / area)) for area in ("files", *_HOLDING_PATHS)]
+    for path in [path for area in _HOLDING_PATHS for path in (new / area).rglob("*.json")]:
+        moved = stored = path.read_bytes()
+        for before, after in prefixes:
+            moved = moved.replace(before, after)
+        if moved != stored:
+            write_atomically(path, moved)
+    Marker(root=new).write(new / MARKER)
+
+
+def _in_json(path: Path) -> bytes:
+    """How a JSON string that starts with this path starts."""
+    return json.dumps(str(path), ensure_ascii=False)[:-1].encode()
+
+
+def empty_cache(workspace: Workspace) -> None:
+    """Open scenes may point into the cache, so they are let go too."""
+    remove_folder(workspace.root / "cache")
+    open_preview.cache_clear()
+    open_result.cache_clear()
+    release_forgotten_files(workspace)

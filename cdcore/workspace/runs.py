@@ -15,7 +15,7 @@ from cdcore.workspace.records import NotFoundError, Stored, is_id, new_id, now, 
 _ENTRY, _RESULTS, _PREVIEW = "entry.json", "results", "-preview"
 
 # One object a folder, so that what a Result has read stays read.
-_open_result = lru_cache(maxsize=8)(Result)
+open_result = lru_cache(maxsize=8)(Result)
 
 
 class _Entry(Stored):
@@ -37,7 +37,7 @@ class StoredRun:
     @property
     def result(self) -> Result | None:
         revisions = self._revisions()
-        return _open_result(revisions[-1]) if revisions else None
+        return open_result(revisions[-1]) if revisions else None
 
     @property
     def is_preview(self) -> bool:

@@ -3,30 +3,25 @@
 import datetime
 from pathlib import Path
 
+from cdcore.scenes.info import SceneInfo, describe_scene
 from cdcore.scenes.opening import open_scene
-from cdcore.scenes.scene import SceneSpec, Sensor
+from cdcore.scenes.scene import SceneSpec
 from cdcore.storage import new_folder
 from cdcore.workspace.records import NotFoundError, Stored, is_id, new_id, now
 
 _SCENE = "scene.json"
 
 
-class StoredScene(Stored):
+class StoredScene(Stored, SceneInfo):
     """A scene's files and corrections, and what was found in them, so that a list need not open them."""
 
     id: str
     added: datetime.datetime
     spec: SceneSpec
-    name: str
-    date: datetime.date | None
-    sensor: Sensor | None
-    instrument: str | None
-    bands: tuple[str, ...]
-    width: int
-    height: int
-    pixel_size: float | None
-    georeferenced: bool
-    warnings: tuple[str, ...]
+
+    @property
+    def georeferenced(self) -> bool:
+        return self.crs is not None
 
     @property
     def label(self) -> str:
@@ -74,19 +69,4 @@ class Scenes:
 
 
 def _inspect(spec: SceneSpec, scene_id: str, added: datetime.datetime) -> StoredScene:
-    scene = open_scene(spec)
-    return StoredScene(
-        id=scene_id,
-        added=added,
-        spec=spec,
-        name=scene.name,
-        date=scene.date,
-        sensor=scene.sensor,
-        instrument=scene.instrument,
-        bands=scene.band_names,
-        width=scene.grid.width,
-        height=scene.grid.height,
-        pixel_size=scene.grid.pixel_size,
-        georeferenced=scene.grid.crs is not None,
-        warnings=scene.warnings,
-    )
+    return StoredScene(id=scene_id, added=added, spec=spec, **describe_scene(open_scene(spec)).model_dump())

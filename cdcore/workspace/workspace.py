@@ -27,7 +27,7 @@ class Workspace:
         self.is_new = not (self.root / MARKER).exists()
         if self.is_new:
             Marker(root=self.root).write(self.area("") / MARKER)
-        self.marker = Marker.read(self.root / MARKER)
+        Marker.read(self.root / MARKER)  # refuses a newer release's workspace
         self.scenes = Scenes(self.area("scenes"), self.area("files"))
         self.runs = Runs(self.area("runs"))
         self.jobs = Jobs(self.area("jobs"))

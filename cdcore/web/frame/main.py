@@ -4,10 +4,8 @@ import streamlit as st
 
 from cdcore.resources import ASSETS
 from cdcore.web import navigation
-from cdcore.web.widgets import explained
 
 page = st.navigation(navigation.pages(), position="top")
 st.set_page_config(page_title=f"{page.title} · cdcore", layout="wide")
 st.logo(ASSETS / "shell" / "logo.svg", size="large")
-with explained():
-    page.run()
+page.run()

@@ -1,0 +1,60 @@
+"""This browser tab's draft of a run, which the Scenes and Detect pages share."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from cdcore.errors import CdcoreError
+from cdcore.web import context, navigation
+from cdcore.workspace.draft import Draft
+from cdcore.workspace.scenes import StoredScene
+from cdcore.workspace.suggestion import suggest_pair
+
+_UNSET = object()
+
+
+def current_draft(scenes: list[StoredScene]) -> Draft:
+    """Starts from the address, and moves on to scenes that are new since the last look."""
+    ids, state = {scene.id for scene in scenes}, st.session_state
+    draft = state.setdefault("draft", Draft())
+    asked = st.query_params.get("before"), st.query_params.get("after")
+    if "scenes_seen" not in state and set(asked) <= ids:
+        draft.choose(*asked)
+    elif ids - state.get("scenes_seen", set()):
+        draft.choose(*[*(scene.id for scene in suggest_pair(scenes)), None][:2])
+    draft.choose(*(chosen if chosen in ids else None for chosen in (draft.before, draft.after)))
+    state["scenes_seen"] = ids
+    return draft
+
+
+def adopt_run(run_id: str) -> None:
+    workspace = context.workspace()
+    st.session_state["draft"] = Draft.like(workspace, workspace.runs.get(run_id))
+    st.session_state["scenes_seen"] = {scene.id for scene in workspace.scenes.all()}
+
+
+def problem_of(draft: Draft) -> CdcoreError | None:
+    try:
+        draft.request(context.workspace())
+    except CdcoreError as error:
+        return error
+    return None
+
+
+def start(draft: Draft) -> None:
+    """Queues the run and goes to its map."""
+    workspace = context.workspace()
+    navigation.go("review", run=workspace.start_run(draft.request(workspace)).id)
+
+
+def bound(key: str, value: object, store: Callable[[Any], object]) -> dict[str, Any]:
+    """The arguments of a widget that shows `value` and hands each edit to `store`."""
+    if st.session_state.get(key, _UNSET) != value:
+        st.session_state[key] = value
+    return {"key": key, "on_change": lambda: store(st.session_state[key])}
+
+
+def bound_to(draft: Draft, name: str) -> dict[str, Any]:
+    return bound(f"draft-{name}", getattr(draft, name), partial(setattr, draft, name))

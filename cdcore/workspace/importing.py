@@ -1,0 +1,60 @@
+"""The job that turns files into scenes. It opens strangers' files, so it runs outside the server's process."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from cdcore.blocks import Runner
+from cdcore.errors import CdcoreError, OutputError, UnreadableSceneError
+from cdcore.scenes.discovery import find_scenes
+from cdcore.scenes.scene import SceneSpec
+from cdcore.workspace.folders import check_inside, is_vector, list_files
+from cdcore.workspace.tasks import Task
+from cdcore.workspace.thumbnails import thumbnail
+from cdcore.workspace.usage import release_files
+from cdcore.workspace.workspace import Workspace
+
+
+class Import(Task):
+    """Adds what can be read, and then fails with a line for each file that cannot."""
+
+    title: ClassVar[str] = "Reading the files"
+    brief: ClassVar[bool] = True
+
+    root: Path
+    """An upload's folder, or the scenes folder. Nothing outside it is read."""
+    paths: tuple[Path, ...]
+
+    def perform(self, workspace: Workspace, runner: Runner) -> str:
+        runner.progress("Looking for scenes", 0.0)
+        check_inside(self.root, self.paths)
+        specs, problems = find_scenes(self.paths), []
+        for number, spec in enumerate(specs):
+            runner.progress(f"Reading scene {number + 1} of {len(specs)}", number / len(specs))
+            if problem := _add(workspace, spec):
+                problems.append(problem.replace(f"{self.root}/", ""))
+        if problems and len(problems) == len(specs) and self.root.parent == workspace.area("files"):
+            release_files(workspace, [self.root.name], despite_jobs=True)
+        if problems:
+            raise UnreadableSceneError("\n".join(problems))
+        return "" if specs else self._without_images()
+
+    def _without_images(self) -> str:
+        files = [file for path in self.paths for file in (list_files(path) if path.is_dir() else [path])]
+        if vectors := [file.name for file in files if is_vector(file)]:
+            return f"{vectors[0]} is not an image. Choose it on the Detect page, as the area or as footprints."
+        raise UnreadableSceneError(
+            f"No image was found in {', '.join(file.name for file in files[:3]) or 'the folder'}. Add GeoTIFF, "
+            "JPEG 2000, PNG, JPEG or NetCDF files, or a product's archive. Add world files together with their image."
+        )
+
+
+def _add(workspace: Workspace, spec: SceneSpec) -> str | None:
+    """What is wrong with the scene, if it was not added."""
+    try:
+        thumbnail(workspace, spec)  # reads it through, so that damage shows now
+        workspace.scenes.add(spec)
+    except OutputError:
+        raise
+    except CdcoreError as error:
+        return str(error)
+    return None
