@@ -29,7 +29,7 @@ export function extentOf(feature) {
 }
 
 /**
- * `style(feature)` gives null to hide it, or {colour, fill, pattern, width, dash, label, radius}.
+ * `style(feature)` gives null to hide it, or {colour, fill, pattern, width, dash, halo, cased, label, radius}.
  * Earlier features are drawn on top, and have the first right to a label.
  */
 export const FeatureLayer = L.Canvas.extend({
@@ -148,8 +148,9 @@ export const FeatureLayer = L.Canvas.extend({
       context.lineWidth = thickness / scale;
       context.stroke(path);
     };
-    if (cased && style.cased !== false) stroke("rgba(0, 0, 0, 0.45)", width + 2);
-    stroke(colour, cased ? width : 1);
+    if (style.halo) stroke("#fff", width + 3.5);
+    else if (cased && style.cased !== false) stroke("rgba(0, 0, 0, 0.4)", width + 1.5);
+    stroke(colour, cased || style.halo ? width : 1);
   },
 
   _pattern({ colour, pattern }, scale) {

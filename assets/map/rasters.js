@@ -28,6 +28,19 @@ export class RasterSlot {
     this.layer?.setOpacity(opacity);
   }
 
+  /** Puts the tiles of a view that is likely to come next in the browser's cache. */
+  prefetch(centre, zoom) {
+    if (!this.layer) return;
+    const z = Math.min(Math.round(zoom), this.layer.options.maxNativeZoom);
+    const [middle, half] = [this.map.project(centre, z), this.map.getSize().divideBy(2 * 2 ** (zoom - z))];
+    const { min, max } = this.layer._pxBoundsToTileRange(L.bounds(middle.subtract(half), middle.add(half)));
+    for (let y = min.y; y <= max.y; y++) {
+      for (let x = min.x; x <= max.x; x++) {
+        Object.assign(new Image(), { fetchPriority: "low", src: apiUrl(`tiles/${this.token}/${z}/${x}/${y}`) });
+      }
+    }
+  }
+
   #layerOf({ token, bounds, native_zoom, smooth }) {
     const layer = L.tileLayer(apiUrl(`tiles/${token}/{z}/{x}/{y}`), {
       pane: this.pane, zIndex: this.order, opacity: this.opacity, bounds: toBounds(bounds), className: smooth ? "" : "crisp",
@@ -36,6 +49,9 @@ export class RasterSlot {
     });
     // Scenes across the antimeridian lie in columns past the edge of the world.
     layer._isValidTile = (tile) => layer.options.bounds.overlaps(L.latLngBounds(layer._tileCoordsToNwSe(tile)));
+    // After a jump the old tiles stay until the new ones cover them.
+    const { viewprereset, ...events } = layer.getEvents();
+    layer.getEvents = () => events;
     return layer;
   }
 }

@@ -69,7 +69,7 @@ class View {
   update({ data, setStateValue }) {
     this.setStateValue = setStateValue;
     this.events = this.events.filter(({ serial }) => serial > data.heard);
-    this.element.style.height = `${data.height}px`;
+    this.element.style.height = data.height;
     this.element.style.setProperty("--columns", data.columns);
     if (this.#changed("layout", [data.frame, data.panes.length, data.linked])) this.#build(data);
     data.panes.forEach((pane, index) => this.panes[index].set(pane));

@@ -115,13 +115,14 @@ def map_view(
     on_date: Callable[[int], object] | None = None,
     focus: tuple[float, float, float, float] | None = None,
     legend: Sequence[tuple[str, str]] = (),
-    height: int = 520,
+    height: int | str = 520,
     columns: int = 2,
     linked: bool = True,
 ) -> None:
     """Draws the panes side by side. With no grid it is a world map, in longitude and latitude.
 
     Callbacks run before the page does. The map moves to the bounds `focus`, and to `date`, whenever they change.
+    `height` is in pixels, or a CSS length.
     """
     places, panes = _Places(grid), panes or (Pane(),)
     handlers = {"tool": tool and partial(tool.receive, places=places), "select": on_select, "date": on_date}
@@ -135,10 +136,10 @@ def map_view(
         "legend": list(legend),
         "columns": min(columns, len(panes)),
         "date": date,
-        "height": height,
+        "height": height if isinstance(height, str) else f"{height}px",
         "linked": linked,
     }
-    mount(key, "map/view.js", data, partial(_dispatch, key, handlers), height)
+    mount(key, "map/view.js", data, partial(_dispatch, key, handlers), None if isinstance(height, str) else height)
 
 
 def mount(key: str, entry: str, data: dict[str, Any], on_events: Callable[[], None], height: int | None = None) -> None:

@@ -1,0 +1,110 @@
+// The method explains itself: what it did, how the dates were aligned, and its workings for the view or the chosen hot spot.
+import { checkbox, el, icon, show } from "../map/dom.js";
+import { FeatureLayer, extentOf } from "../map/features.js";
+import { formatLength, fromBounds, number } from "../map/frame.js";
+import { RasterSlot } from "../map/rasters.js";
+import { chart } from "./chart.js";
+import { NFA } from "./wording.js";
+
+const SETTLE_MS = 350;
+const line = (label, value) => value && [el("dt", {}, label), el("dd", {}, value)];
+
+export class Method {
+  constructor(layers, queue) {
+    const { map, session, stage } = layers;
+    Object.assign(this, { layers, queue, map, session, hidden: new Set(), exhibits: [] });
+    this.picture = new RasterSlot(map, "rasters", 4);
+    this.marks = new FeatureLayer(stage.frame, ({ style }) => style);
+    this.about = el("div.section");
+    this.scope = el("p.aside", { role: "status" });
+    this.workings = el("div.section");
+    this.facts = el("div.section");
+    this.element = el("div.sheet", {}, this.about, el("h3", {}, "Its workings"), this.scope, this.workings, this.facts);
+    session.on("result", () => this.#drawFacts());
+    map.on("moveend", () => this.#askSoon());
+    queue.on("select", () => this.#askSoon());
+  }
+
+  enter() {
+    this.open = true;
+    this.map.addLayer(this.marks);
+    this.#askSoon(0);
+  }
+
+  leave() {
+    this.open = false;
+    this.map.removeLayer(this.marks);
+    this.picture.set(null);
+  }
+
+  #drawFacts() {
+    const { method, warnings, registration, scenes, pixel_size: size } = this.session.result;
+    const distance = (pixels) => `${number(pixels, 2)} px${size ? ` (${formatLength(Number((pixels * size).toPrecision(2)), true)})` : ""}`;
+    const { message, shift, residual } = registration;
+    const describe = ({ name, date, instrument, sensor }) => [name, date, instrument ?? (sensor === "sar" ? "radar" : sensor)].filter(Boolean).join(" · ");
+    show(
+      this.about,
+      el("h2", {}, method.title), el("p", {}, method.summary), el("p.aside", {}, el("b", {}, "When to choose it. "), method.when),
+      warnings.map((warning) => el("p.warning", {}, icon("warning"), warning)),
+    );
+    show(
+      this.facts,
+      el("h3", {}, "Alignment of the dates"), el("p", {}, message),
+      el("dl", {}, line("Shift", shift && distance(Math.hypot(...shift))), line("Misfit left", residual !== null && distance(residual))),
+      el("h3", {}, "Scenes"),
+      el("dl", {}, line("Before", describe(scenes[0])), line("After", describe(scenes[1])), line("Pixel size", size ? formatLength(size, true) : "unknown")),
+      el("p.aside", {}, NFA),
+    );
+    this.#askSoon();
+  }
+
+  #askSoon(delay = SETTLE_MS) {
+    clearTimeout(this.waiting);
+    if (this.open) this.waiting = setTimeout(() => this.#ask(), delay);
+  }
+
+  /** One request at a time; a change meanwhile is asked about afterwards. */
+  async #ask() {
+    if (this.session.closed || !this.open) return;
+    if (this.session.result.preview) return show(this.scope, "They come with the full result.");
+    this.stale = this.asking;
+    if (this.asking) return;
+    const chosen = this.queue.selected;
+    this.asking = true;
+    show(this.scope, el("i.spinner"), "Working them out…");
+    const answer = await this.session.ask("explain", { bounds: fromBounds(this.map.getBounds()), focus: chosen && extentOf(chosen) });
+    this.asking = false;
+    if (this.stale) return this.#ask();
+    this.exhibits = answer?.exhibits ?? [];
+    const where = answer?.partial ? "the middle of the view" : "the view";
+    show(this.scope, chosen ? `For hot spot #${chosen.rank} and ${where}.` : `For ${where}. Click a hot spot to see its own.`);
+    this.#drawExhibits();
+  }
+
+  #drawExhibits() {
+    if (!this.open) return;
+    const pictures = this.exhibits.filter(({ type }) => type === "picture");
+    if (this.chosenPicture !== null && !pictures.some(({ title }) => title === this.chosenPicture)) this.chosenPicture = pictures[0]?.title;
+    this.picture.set(pictures.find(({ title }) => title === this.chosenPicture)?.raster).setOpacity(0.9);
+    const marks = this.exhibits.filter(({ type, title }) => type === "marks" && !this.hidden.has(title));
+    // Later sets are the rarer ones: they are drawn larger, and on top.
+    const dots = marks.map(({ colour, points }, index) => points.map((geometry) => ({ geometry, style: { colour, radius: 2.1 + 0.7 * index } })));
+    this.marks.setFeatures(dots.reverse().flat());
+    const heat = checkbox("Evidence heat map", this.layers.options.heat, (on) => this.layers.set({ heat: on }));
+    show(this.workings, this.exhibits.map((exhibit) => this.#exhibit(exhibit)), heat);
+  }
+
+  #exhibit(exhibit) {
+    const { type, title, caption } = exhibit;
+    const colour = (value) => el("i.swatch.edged", { style: { "--colour": value } });
+    if (type === "chart") return el("figure.exhibit", {}, el("b", {}, title), chart(exhibit), el("figcaption", {}, caption));
+    const toggle = (on) => {
+      if (type === "picture") this.chosenPicture = on ? title : null;
+      else this.hidden[on ? "delete" : "add"](title);
+      this.#drawExhibits();
+    };
+    if (type === "marks") return checkbox([colour(exhibit.colour), `${title}: ${exhibit.count.toLocaleString("en")}`], !this.hidden.has(title), toggle);
+    const key = exhibit.legend.map(([value, meaning]) => el("span.entry", {}, colour(value), meaning));
+    return el("figure.exhibit", {}, checkbox(el("b", {}, title), this.chosenPicture === title, toggle), el("div.key", {}, key), el("figcaption", {}, caption));
+  }
+}

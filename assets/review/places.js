@@ -1,0 +1,88 @@
+// Going to a coordinate, copying one, and measuring.
+import * as L from "../map/leaflet.js";
+import { el, icon, iconButton, show } from "../map/dom.js";
+import { extentOf } from "../map/features.js";
+import { formatArea, formatLength, toBounds, toLatLng, toXY } from "../map/frame.js";
+import { pickPoint, sketchCorners } from "../map/sketch.js";
+import { field, popover } from "./popover.js";
+
+const COLOUR = "#22d3ee";
+
+function copyRow([label, text]) {
+  const box = el("input", { readonly: true, value: text, "aria-label": label });
+  const button = iconButton("copy", `Copy: ${label}`, async () => {
+    box.select();
+    // The clipboard interface exists only on localhost and over HTTPS.
+    await (navigator.clipboard?.writeText(text) ?? Promise.reject()).catch(() => document.execCommand("copy"));
+    box.blur();
+    show(button, icon("check"));
+  });
+  return field(label, el("div.inline", {}, box, button));
+}
+
+export class Places {
+  constructor(stage, session, hand) {
+    Object.assign(this, { stage, map: stage.map, session, hand });
+    this.map.on("contextmenu", ({ latlng }) => this.#showPoint(latlng));
+    const search = iconButton("search", "Go to a coordinate (G)");
+    const pick = iconButton("pin", "Copy a coordinate", () => hand.toggle(pick, "Click a place to see its coordinates.", () => this.#startPicking()));
+    const ruler = iconButton("ruler", "Measure (M)", () => hand.toggle(ruler, "Click along a line. Click the first point again for an area.", () => this.#startMeasuring()));
+    this.panel = popover(search, () => this.#form(), { beside: true });
+    this.buttons = { search, pick, ruler };
+  }
+
+  showFeature(feature) {
+    this.#showPoint(toBounds(extentOf(feature)).getCenter());
+  }
+
+  async #showPoint(at) {
+    this.#open(await this.session.ask("place", { point: toXY(at) }));
+  }
+
+  #open(place) {
+    if (!place) return;
+    const rows = Object.entries(place.forms).filter(([, text]) => text).map(copyRow);
+    L.popup({ minWidth: 225 }).setLatLng(toLatLng(place.point)).setContent(el("div.place", {}, rows)).openOn(this.map);
+  }
+
+  #form() {
+    const located = this.session.result.georeferenced;
+    const input = el("input", { type: "text", autofocus: true, required: true, maxlength: 200, placeholder: located ? "48.2082, 16.3738" : "120, 340" });
+    const problem = el("p.caution", { role: "alert" });
+    const onsubmit = async (event) => {
+      event.preventDefault();
+      const place = await this.session.ask("place", { text: input.value });
+      problem.textContent = place?.problem ?? "";
+      if (!place?.point) return;
+      this.panel.hidePopover();
+      this.map.setView(toLatLng(place.point), Math.max(this.map.getZoom(), this.stage.frame.nativeZoom), { animate: false });
+      this.#open(place);
+    };
+    const help = located ? "Latitude and longitude, or MGRS." : "These images have no georeference: give a column and a row.";
+    return el("form", { onsubmit }, field("Go to", el("div.inline", {}, input, el("button.primary", {}, "Go")), help), problem);
+  }
+
+  #startPicking() {
+    return pickPoint(this.map, (at) => {
+      this.hand.drop();
+      this.#showPoint(at);
+    });
+  }
+
+  #startMeasuring() {
+    const { frame } = this.stage;
+    const kept = L.layerGroup().addTo(this.map);
+    const length = (points) => formatLength(points.slice(1).reduce((sum, at, index) => sum + frame.distance(points[index], at), 0), frame.metric);
+    const stop = sketchCorners(this.map, COLOUR, {
+      least: 2,
+      onChange: (points) => this.stage.say(`${length(points)} · double-click to finish`),
+      onDone: (points, closed) => {
+        const text = closed ? `${formatArea(frame.area(points), frame.metric)}, ${length([...points, points[0]])} around` : length(points);
+        const shape = (closed ? L.polygon : L.polyline)(points, { color: COLOUR, weight: 2.5, interactive: false }).addTo(kept);
+        shape.bindTooltip(el("span", {}, text), { permanent: true, direction: "top" });
+        this.stage.say(`${text} · Esc to stop measuring`);
+      },
+    });
+    return () => [stop(), kept.remove()];
+  }
+}

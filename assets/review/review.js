@@ -1,0 +1,44 @@
+// The entry of the Review page: the frame, the choice of run, and a desk for the run that is open.
+import { el, loadStyles, select, show } from "../map/dom.js";
+import { Desk } from "./desk.js";
+import { notices, savedSign } from "./notices.js";
+import { Session } from "./session.js";
+
+class Review {
+  constructor(parent) {
+    this.element = el("div.cd.review");
+    this.picker = el("div.picker");
+    parent.append(this.element);
+  }
+
+  update({ data, setTriggerValue }) {
+    const runs = JSON.stringify([data.run, data.runs]);
+    if (runs !== this.runs) show(this.picker, select("Run", data.runs, data.run, (run) => setTriggerValue("events", { run })));
+    this.runs = runs;
+    this.picker.title = data.runs.find(([id]) => id === data.run)?.[1] ?? "";
+    if (data.run !== this.session?.api.run) this.#open(data.run);
+  }
+
+  remove() {
+    this.session?.close();
+    this.desk = void this.desk?.remove();
+  }
+
+  #open(run) {
+    this.remove();
+    const session = (this.session = new Session(run));
+    const controls = el("div.controls");
+    const side = el("aside.side", {}, el("p.empty", {}, el("i.spinner"), "Opening the run…"));
+    const main = el("main", {}, notices(session));
+    show(this.element, el("header.bar", {}, el("div.run", {}, this.picker, savedSign(session)), controls), side, main);
+    // The desk's parts listen for the first result too, so they are built before it is announced.
+    session.onFirstResult = () => (this.desk = new Desk({ element: this.element, controls, side, main }, session));
+    session.onOtherGrid = () => this.#open(run);
+    session.start();
+  }
+}
+
+export async function create(parent) {
+  await loadStyles(parent, "../review/review.css", "../review/panels.css");
+  return new Review(parent);
+}

@@ -1,0 +1,159 @@
+// Teach it: dabs of "like this" and "not this", from which the whole map is learned again.
+import * as L from "../map/leaflet.js";
+import { el, icon, show } from "../map/dom.js";
+import { FeatureLayer } from "../map/features.js";
+import { fromBounds, toLatLng } from "../map/frame.js";
+import { RasterSlot } from "../map/rasters.js";
+import { pin } from "../map/tools.js";
+import { Brush } from "./hand.js";
+import { count } from "./wording.js";
+
+const PAINTS = {
+  changed: { title: "Like this", sign: "✓", icon: "check", colour: "#22d3ee", verdict: "confirmed", hint: "Dab a change of the kind you are looking for." },
+  unchanged: { title: "Not this", sign: "✕", icon: "cross", colour: "#f472d0", verdict: "rejected", hint: "Dab ground that you do not want marked." },
+};
+const RELEARN_DELAY_MS = 700;
+const VIEW_FIRST_ABOVE_PX = 4e6;
+
+export class Teach {
+  constructor(hand, session) {
+    const { map, frame } = hand.stage;
+    Object.assign(this, { hand, session, map, frame, tallies: {} });
+    this.brush = new Brush(hand, session, "examples", 14);
+    this.dabs = new FeatureLayer(frame, ({ paint }) => ({ colour: PAINTS[paint].colour, fill: 0.55, label: PAINTS[paint].sign }));
+    this.firstLook = new RasterSlot(map, "rasters", 5);
+    this.firstLookEdge = L.geoJSON(null, { color: "#fff", weight: 1.5, dashArray: "5 5", fill: false, interactive: false }).addTo(map);
+    this.pins = L.layerGroup();
+    this.tools = Object.entries(PAINTS).map(([paint, spec]) => this.#tool(paint, spec));
+    this.learnButton = el("button.primary.wide", { onclick: () => this.learn() }, icon("teach"), "Learn from my examples");
+    this.undoButton = el("button", { onclick: () => this.undo() }, icon("undo"), "Undo dab");
+    this.redoButton = el("button", { onclick: () => this.redo() }, icon("redo"), "Redo");
+    this.clearButton = el("button", { onclick: () => this.#change("clear") }, icon("trash"), "Clear dabs");
+    this.status = el("p.aside", { role: "status" });
+    this.doubts = el("div.inline");
+    const forget = el("button", { onclick: () => this.#forget() }, "Undo teaching");
+    this.outcome = el(
+      "div.outcome",
+      {},
+      el("h3", {}, "Where it is least sure"), el("p", {}, "A dab at one of these places teaches it the most."), this.doubts,
+      el("div.inline", {}, forget, el("small", {}, "Back to the method’s own result. Your dabs stay.")),
+    );
+    this.element = el(
+      "fieldset.sheet",
+      {},
+      el("h2", {}, "Teach it what you are looking for"),
+      el("p", {}, "Dab a few places of each kind, and the whole map is learned again from them. Your verdicts count as examples too."),
+      el("div.toolbox", {}, this.tools), this.brush.control,
+      el("div.inline", {}, this.undoButton, this.redoButton, this.clearButton),
+      this.learnButton, this.status, this.outcome,
+    );
+    session.on({ marks: () => this.#showDabs(), judgements: () => this.#draw(), job: () => this.#draw(), result: () => this.#renew() });
+  }
+
+  enter() {
+    this.open = true;
+    this.map.addLayer(this.dabs).addLayer(this.pins);
+    if (this.session.result.preview) return;
+    if (!this.prepared) this.prepared = this.session.ask("teach", { step: "prepare" });
+    this.#findDoubts();
+  }
+
+  leave() {
+    this.open = false;
+    this.map.removeLayer(this.dabs).removeLayer(this.pins);
+  }
+
+  undo() {
+    this.#change("undo");
+  }
+
+  redo() {
+    this.#change("redo");
+  }
+
+  async learn() {
+    clearTimeout(this.waiting);
+    const { session } = this;
+    const { edition, pixels } = session.result;
+    const answer = await session.ask("teach", { step: "learn" });
+    if (!answer || pixels <= VIEW_FIRST_ABOVE_PX) return;
+    const asked = (this.lastLook = session.ask("preview", { bounds: fromBounds(this.map.getBounds()) }));
+    const look = await asked;
+    if (look && asked === this.lastLook && session.busy && session.result.edition === edition) this.#showFirstLook(look);
+  }
+
+  #tool(paint, { title, icon: name, colour, hint }) {
+    const start = () => this.brush.start(paint, colour, () => this.#relearnSoon());
+    const button = el(
+      "button.tool.large",
+      { onclick: () => this.hand.toggle(button, `${hint} Hold Space to move the map.`, start) },
+      el("i.swatch", { style: { "--colour": colour } }, icon(name)), el("b", {}, title), (this.tallies[paint] = el("small")),
+    );
+    return button;
+  }
+
+  #change(action) {
+    this.session.act({ action, layer: "examples" });
+    this.#relearnSoon();
+  }
+
+  #relearnSoon() {
+    clearTimeout(this.waiting);
+    if (this.session.result.taught) this.waiting = setTimeout(() => this.learn(), RELEARN_DELAY_MS);
+  }
+
+  #forget() {
+    clearTimeout(this.waiting);
+    this.session.ask("teach", { step: "forget" });
+  }
+
+  #showFirstLook(look) {
+    this.firstLook.set(look?.raster).setOpacity(0.6);
+    this.firstLookEdge.clearLayers().addData(look?.outline ?? []);
+    this.map.getContainer().classList.toggle("first-look", Boolean(look));
+  }
+
+  #renew() {
+    this.#showFirstLook(null);
+    this.#findDoubts();
+  }
+
+  async #findDoubts() {
+    this.pins.clearLayers();
+    show(this.doubts);
+    if (!this.open || !this.session.result.taught) return;
+    const points = (await this.session.ask("doubts", undefined, "GET")) ?? [];
+    this.pins.clearLayers();
+    const buttons = points.map(({ coordinates }, index) => {
+      const at = toLatLng(coordinates);
+      this.pins.addLayer(pin(at, `? ${index + 1}`, { interactive: false, className: "doubt" }));
+      const go = () => this.map.flyTo(at, Math.max(this.map.getZoom(), this.frame.nativeZoom + 1), { duration: 0.5 });
+      return el("button", { onclick: go, "aria-label": `Doubtful place ${index + 1}` }, `? ${index + 1}`);
+    });
+    show(this.doubts, buttons.length ? buttons : el("small", {}, "It has no real doubts left."));
+  }
+
+  #showDabs() {
+    this.dabs.setFeatures(this.session.review.examples.toReversed());
+  }
+
+  #draw() {
+    const { session } = this;
+    const { examples, can_redo } = session.review;
+    const judgements = [...session.judgements.hotspots, ...session.judgements.footprints].filter(([id]) => !id.startsWith("drawn"));
+    const totals = Object.entries(PAINTS).map(([paint, { verdict }]) => {
+      const dabs = examples.filter((example) => example.paint === paint).length;
+      const verdicts = judgements.filter(([, judgement]) => judgement.verdict === verdict).length;
+      this.tallies[paint].textContent = count(dabs, "dab") + (verdicts ? ` + ${verdicts} ${verdict}` : "");
+      return dabs + verdicts;
+    });
+    this.learnButton.disabled = !totals.some(Boolean);
+    this.undoButton.disabled = this.clearButton.disabled = !examples.length;
+    this.redoButton.disabled = !can_redo.examples;
+    this.outcome.hidden = !session.result.taught;
+    this.element.disabled = session.result.preview;
+    if (!session.busy) this.#showFirstLook(null);
+    if (session.result.taught) this.status.textContent = `${session.result.method.summary} Each new dab now updates the map.`;
+    else this.status.textContent = totals.every(Boolean) ? "Ready to learn." : "About five of each is a good start.";
+  }
+}
