@@ -16,7 +16,7 @@ from cdcore.align.survey import Survey
 from cdcore.blocks import Runner
 from cdcore.detectors.base import Calibration
 from cdcore.errors import UnreadableVectorError
-from cdcore.hotspots.extract import Findings
+from cdcore.hotspots.extract import OUTLINING_STAGE, SCORING_STAGE, Findings
 from cdcore.result import INPUTS, RECORD, Record, Request, SceneFacts
 from cdcore.scenes.scene import Scene
 from cdcore.storage import link_or_copy, new_folder
@@ -25,8 +25,8 @@ STAGES = {
     "open": "Opening the scenes",
     "register": "Aligning the dates",
     "fit": "Learning the unchanged ground",
-    "score": "Comparing the dates",
-    "outline": "Outlining hot spots",
+    "score": SCORING_STAGE,
+    "outline": OUTLINING_STAGE,
     "footprints": "Scoring footprints",
 }
 _GDAL_CACHE_BYTES = 128 * 2**20
@@ -79,6 +79,7 @@ def building(out: Path, request: Request, runner: Runner, inputs: Path | None) -
     with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES), new_folder(out) as folder:
         if inputs and inputs.is_dir():
             shutil.copytree(inputs, folder / INPUTS, copy_function=link_or_copy)
+            shutil.copymode(folder, folder / INPUTS)  # a temporary folder is private to its owner
         carried = {role: _carry(getattr(request, role), role, folder) for role in _CARRIED}
         yield Builder(folder, request.model_copy(update=carried), runner)
 

@@ -4,6 +4,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
@@ -23,11 +24,12 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder for the result.")]
 Aoi = Annotated[Path | None, Option(metavar="FILE", help="A vector file with the area to analyse.")]
 MethodName = Annotated[str, Option(metavar="NAME", help="See `cdcore methods`.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method.")]
-Sensitivity = Annotated[str, Option(metavar="LEVEL", help="confident, balanced, screening, or 0 to 1.")]
+Sensitivity = Annotated[str | None, Option(metavar="LEVEL", help="confident, balanced, screening, or 0 to 1.")]
 MinArea = Annotated[float | None, Option(metavar="M2", help="The smallest hot spot; pixels with no pixel size.")]
-Sensor = Annotated[str, Option(metavar="auto|optical|sar|mixed", help="mixed means two different instruments.")]
+Sensor = Annotated[str | None, Option(metavar="auto|optical|sar|mixed", help="mixed means two different instruments.")]
 PixelSize = Annotated[float | None, Option(metavar="METRES", help="For images with no georeference.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads on this machine.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run the blocks on.")]
 Report = Annotated[bool, Option("--report", help="Also write report.html, the situation report.")]
 Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="Where the file does not tell it.")]
 Bands = Annotated[str | None, Option(metavar="NAMES", help="In the file's order, such as blue,green,red,nir.")]
@@ -71,7 +73,7 @@ def detect(
     mask_after: Mask = None,
     no_register: Annotated[bool, Option("--no-register", help="Compare the scenes just as they lie.")] = False,
     workers: Workers = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run the blocks on.")] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Compare two scenes and write ranked hot spots and change maps."""
     from cdcore.api import locate, make_request
@@ -105,6 +107,81 @@ def demo(out: Out, report: Report = False) -> None:
 
 
 @app.command()
+def monitor(
+    scenes: Annotated[list[str], Argument(metavar="SCENE...", help="Dated scenes, or folders of them that may grow.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The watch. Options left out keep their stored values.")],
+    aoi: Aoi = None,
+    method: Annotated[str | None, Option(metavar="NAME", help="histogram for a new watch.")] = None,
+    settings: Settings = None,
+    max_interval: Annotated[int | None, Option(metavar="DAYS", help="Between compared dates; 0 is no limit.")] = None,
+    on_gap: Annotated[str | None, Option(metavar="adopt|refuse", help="What to do past that interval.")] = None,
+    reference: Annotated[str | None, Option(metavar="last-clear|baseline", help="What to compare with.")] = None,
+    fragment: Annotated[int | None, Option(metavar="PX", help="The side of a fragment.")] = None,
+    resolution: Annotated[float | None, Option(metavar="METRES", help="The pixel size to watch at.")] = None,
+    sensitivity: Sensitivity = None,
+    min_area: MinArea = None,
+    sensor: Sensor = None,
+    pixel_size: PixelSize = None,
+    drop: Annotated[list[datetime] | None, Option(formats=["%Y-%m-%d"], help="A date to take out.")] = None,
+    timelapse: Annotated[bool, Option("--timelapse", help="Also write timelapse.gif.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Watch an area through a series of dates. Run it again to add what is new."""
+    from cdcore.blocks import Runner
+    from cdcore.monitor.watch import update_watch
+
+    options = {
+        "method": method, "parameters": _parameters(settings) or None, "max_interval": max_interval, "on_gap": on_gap,
+        "reference": reference, "fragment": fragment, "resolution": resolution, "sensitivity": sensitivity,
+        "min_area": min_area, "sensor": sensor, "pixel_size": pixel_size,
+    }  # fmt: skip
+    given = {key: value for key, value in options.items() if value is not None}
+    with _progress_line() as progress:
+        runner, dropped = Runner(workers, scheduler, progress=progress), [day.date() for day in drop or ()]
+        update = update_watch(scenes, out, given, runner, aoi=aoi, timelapse=timelapse, drop=dropped)
+    _warn(update.warnings)
+    print(*update.lines(), sep="\n")
+
+
+@app.command()
+def serve(
+    host: Annotated[str, Option(metavar="H", help="Any address but loopback asks visitors for a token.")] = "127.0.0.1",
+    port: Annotated[int, Option(metavar="P", min=1, max=65535)] = 8501,
+    workspace: Annotated[Path | None, Option(metavar="DIR", help="Where scenes and runs are kept.")] = None,
+    scenes: Annotated[Path | None, Option(metavar="DIR", help="A folder of imagery to choose from.")] = None,
+    no_browser: Annotated[bool, Option("--no-browser", help="Do not open a browser.")] = False,
+    base_path: Annotated[str | None, Option(metavar="PATH", help="The URL prefix behind a proxy.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Open the dashboard."""
+    from cdcore.web import serve as server
+
+    server.serve(
+        host, port, workspace, scenes, not no_browser, base_path=base_path, scheduler=scheduler, workers=workers
+    )
+
+
+@app.command()
+def info(
+    scene: Annotated[str, Argument(help="A file, product folder, archive or COG address.")],
+    as_json: Annotated[bool, Option("--json", help="For programs.")] = False,
+) -> None:
+    """Show how a scene is read: its size, place, date, sensor and bands."""
+    from cdcore.api import locate
+    from cdcore.scenes.info import describe_scene
+    from cdcore.scenes.opening import open_scene
+    from cdcore.scenes.scene import SceneSpec
+
+    facts = describe_scene(open_scene(SceneSpec.model_validate({"paths": [locate(scene)]})))
+    _warn(facts.warnings)
+    print(
+        facts.model_dump_json(indent=1) if as_json else "\n".join(f"{label:14}{text}" for label, text in facts.rows())
+    )
+
+
+@app.command()
 def methods(name: Annotated[str | None, Argument(help="Show this method's parameters.")] = None) -> None:
     """List the methods, or one method's parameters for --set."""
     from cdcore.detectors.reference import describe_method, list_methods
@@ -125,6 +202,7 @@ def _run(
 ) -> None:  # fmt: skip
     from cdcore.blocks import Runner
     from cdcore.export.headline import headline
+    from cdcore.export.selection import Selection
     from cdcore.pipeline import execute
     from cdcore.result import REPORT
     from cdcore.run import write_report
@@ -135,7 +213,7 @@ def _run(
         if report:
             progress("Writing the report", 0)
             write_report(result, folder / REPORT)
-        record, figures = result.record, headline(result)
+        record, figures = result.record, headline(Selection(result))
     _warn(record.warnings)
     print(record.summary, record.registration.message, figures.sentence(), f"Written to {out}", sep="\n")
 

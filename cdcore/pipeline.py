@@ -16,21 +16,25 @@ from cdcore.detectors.base import Calibration, Detector
 from cdcore.detectors.registry import make_method
 from cdcore.grid import Grid
 from cdcore.hotspots.cut import Cut
-from cdcore.hotspots.evidence import write_evidence
-from cdcore.hotspots.extract import WRITING_STAGE, extract_hotspots
+from cdcore.hotspots.extract import WRITING_STAGE, Findings, detect_hotspots, extract_hotspots
 from cdcore.hotspots.geojson import to_geojson
 from cdcore.hotspots.pieces import ReadScore
 from cdcore.result import CHANGE, FOOTPRINTS, HOTSPOTS, INPUTS, SCORE, Request, Result, open_pair
+from cdcore.review.examples import read_examples
+from cdcore.review.footprints import read_footprints, score_footprints
+from cdcore.review.teach import teach
 from cdcore.storage import link_or_copy
 
 _QUICK_LOOK_ABOVE, _QUICK_LOOK_PIXELS = 6_000_000, 800_000
-_STAGE_STARTS = dict(
-    zip(
-        [*list(STAGES.values())[:5], WRITING_STAGE, STAGES["footprints"]],
-        [0, 0.03, 0.1, 0.16, 0.68, 0.9, 0.96],
-        strict=True,
-    )
-)
+_STAGE_SPANS = {
+    STAGES["open"]: (0.0, 0.03),
+    STAGES["register"]: (0.03, 0.1),
+    STAGES["fit"]: (0.1, 0.16),
+    STAGES["score"]: (0.16, 0.88),
+    STAGES["outline"]: (0.0, 0.88),
+    WRITING_STAGE: (0.88, 0.95),
+    STAGES["footprints"]: (0.95, 1.0),
+}
 
 
 def execute(request: Request, out: Path, runner: Runner, inputs: Path | None = None) -> Result:
@@ -47,9 +51,7 @@ def execute(request: Request, out: Path, runner: Runner, inputs: Path | None = N
         with build.stage("fit"):
             survey = survey_pair(pair)
             detector = _taught(build, survey, method.fit(survey))
-        with build.stage("score"):
-            write_evidence(build.folder / SCORE, survey.pair, detector, runner)
-        _finish(build, survey, detector.calibration, detector.summary, footprints)
+        _compare(build, survey, detector, footprints)
     return Result(out)
 
 
@@ -77,20 +79,17 @@ def with_footprints(result: Result, footprints: Path | None, out: Path, runner: 
 def reteach(result: Result, examples: Path | None, out: Path, runner: Runner) -> Result:
     """The same pair, learned again from these examples; with None, as the method alone sees it."""
     request = result.record.request.model_copy(update={"examples": examples and str(examples)})
-    with building(out, request, runner, result.folder / INPUTS) as build:
+    with building(out, request, runner.local(), result.folder / INPUTS) as build:
         with build.stage("fit"):
             untaught = None if result.record.request.examples else result.read_score
             detector = _taught(build, result.survey, result.detector, untaught)
-        with build.stage("score"):
-            write_evidence(build.folder / SCORE, result.survey.pair, detector, runner.local())
-        _finish(build, result.survey, detector.calibration, detector.summary, _read_footprints(build, result.grid))
+        _compare(build, result.survey, detector, _read_footprints(build, result.grid))
     return result.successor(out)
 
 
 def overall(stage: str, done: float) -> float:
     """A stage's progress as a share of the whole run, for a single bar."""
-    start = _STAGE_STARTS.get(stage, 0.0)
-    end = min((later for later in _STAGE_STARTS.values() if later > start), default=1.0)
+    start, end = _STAGE_SPANS.get(stage, (0.0, 1.0))
     return start + done * (end - start)
 
 
@@ -100,16 +99,18 @@ def _from_evidence(result: Result, changes: dict[str, object], out: Path, runner
         build.timings.update(record.timings)
         build.warnings += record.warnings
         link_or_copy(result.folder / SCORE, build.folder / SCORE)
-        _finish(build, result.survey, record.calibration, record.summary, _read_footprints(build, result.grid))
+        footprints, change = _read_footprints(build, result.grid), build.folder / CHANGE
+        with build.stage("outline"):
+            found = extract_hotspots(
+                result.read_score, result.survey, record.calibration, build.request.cut, change, runner
+            )
+        _finish(build, result.survey, record.calibration, record.summary, found, footprints)
     return result.successor(out)
 
 
 def _taught(build: Builder, survey: Survey, detector: Detector, evidence: ReadScore | None = None) -> Detector:
     if not build.request.examples:
         return detector
-    from cdcore.review.examples import read_examples
-    from cdcore.review.teach import teach
-
     examples = read_examples(build.folder / build.request.examples, survey.pair.grid)
     build.warnings += examples.warnings
     return teach(survey, detector, examples, evidence)
@@ -118,24 +119,23 @@ def _taught(build: Builder, survey: Survey, detector: Detector, evidence: ReadSc
 def _read_footprints(build: Builder, grid: Grid) -> gpd.GeoDataFrame | None:
     if not build.request.footprints:
         return None
-    from cdcore.review.footprints import read_footprints
-
     return read_footprints(build.folder / build.request.footprints, grid)
 
 
-def _finish(
-    build: Builder, survey: Survey, calibration: Calibration, summary: str, footprints: gpd.GeoDataFrame | None
-) -> None:
-    """From the folder's score.tif to the rest of its files."""
-    files, grid, runner = Result(build.folder), survey.pair.grid, build.runner.local()
-    with build.stage("outline"):
-        found = extract_hotspots(
-            files.read_score, survey, calibration, build.request.cut, files.folder / CHANGE, runner
-        )
-        (files.folder / HOTSPOTS).write_text(to_geojson(found.hotspots, grid), "utf-8")
-    if footprints is not None:
-        from cdcore.review.footprints import score_footprints
+def _compare(build: Builder, survey: Survey, detector: Detector, footprints: gpd.GeoDataFrame | None) -> None:
+    with build.stage("score"):
+        score, change = build.folder / SCORE, build.folder / CHANGE
+        found = detect_hotspots(detector, survey, build.request.cut, score, change, build.runner)
+    _finish(build, survey, detector.calibration, detector.summary, found, footprints)
 
+
+def _finish(
+    build: Builder, survey: Survey, calibration: Calibration, summary: str, found: Findings,
+    footprints: gpd.GeoDataFrame | None,
+) -> None:  # fmt: skip
+    files, grid, runner = Result(build.folder), survey.pair.grid, build.runner.local()
+    (files.folder / HOTSPOTS).write_text(to_geojson(found.hotspots, grid), "utf-8")
+    if footprints is not None:
         with build.stage("footprints"):
             taught = bool(build.request.examples)
             scored = score_footprints(

@@ -35,10 +35,12 @@ def cog_writer(
             if colours:
                 file.write_colormap(1, colours)
             yield lambda box, values: file.write(values, 1, window=box.window)
-        rasterio.shutil.copy(
-            scratch, path, driver="COG", compress="deflate", level=1, resampling="nearest",
-            num_threads="all_cpus", bigtiff="if_safer",
-        )  # fmt: skip
+        # Overviews pass through a scratch file too, which GDAL would compress only to unpack it again.
+        with rasterio.Env(COG_TMP_COMPRESSION="NONE"):
+            rasterio.shutil.copy(
+                scratch, path, driver="COG", compress="deflate", level=1, resampling="nearest",
+                predictor="standard" if dtype == "float32" else "no", num_threads="all_cpus", bigtiff="if_safer",
+            )  # fmt: skip
     except CPLE_BaseError as error:
         raise OSError(str(error)) from error
     finally:

@@ -9,6 +9,7 @@ from typing import Any
 
 import geopandas as gpd
 
+from cdcore.export.selection import Selection
 from cdcore.hotspots.geojson import to_map_frame
 from cdcore.result import REPORT, Result
 from cdcore.run_folder import RUN_FILES, publishing
@@ -61,10 +62,9 @@ class Run:
 
     def map(self) -> Any:
         """A leafmap swipe map with the hot spots, for notebooks. It needs no network."""
-        from cdcore.export.options import ExportOptions
         from cdcore.export.swipe_map import swipe_map
 
-        return swipe_map(self._result, ExportOptions())
+        return swipe_map(Selection(self._result))
 
 
 def write_report(result: Result, path: Path) -> None:

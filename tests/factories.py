@@ -45,6 +45,8 @@ def write_raster(path, values, place=UTM, **profile):
     """`place={}` leaves out the georeference. The driver follows the file's ending."""
     values = values[None] if values.ndim == 2 else values
     count, height, width = values.shape
+    if count == 4 and Path(path).suffix == ".tif" and not profile:
+        profile = {"photometric": "minisblack"}  # or GDAL takes an 8-bit fourth band for transparency
     with rasterio.open(
         path, "w", width=width, height=height, count=count, dtype=values.dtype, **place, **profile
     ) as file:

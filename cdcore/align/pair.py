@@ -52,7 +52,8 @@ class Pair:
         return self.after.read(self.after_grid.reduced(step).cut(box))
 
     def read_after(self, box: Box, step: int = 1) -> Patch:
-        return self.registration.resample(lambda source: self.read_unregistered(source, step), box, step)
+        grid = self.registration.source_grid(self.after_grid).reduced(step)
+        return self.registration.resample(lambda source: self.after.read(grid.cut(source)), box, step)
 
     def read(self, box: Box, step: int = 1) -> Block:
         before, after = self.read_before(box, step), self.read_after(box, step)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from cdcore.result import Result
+from cdcore.export.selection import Selection, verdicts
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,9 @@ class Headline:
         return f"{count} covering {self.changed}, {self.changed_share:.1%} of the {self.analysed} analysed{gaps}."
 
 
-def verdicts(features: pd.DataFrame) -> pd.Series:
-    """Empty text where there is none."""
-    return features["verdict"].fillna("") if "verdict" in features else pd.Series("", features.index)
-
-
-def headline(result: Result) -> Headline:
+def headline(selection: Selection) -> Headline:
+    result, standing = selection.result, selection.standing
     verdict = verdicts(result.hotspots)
-    standing = result.hotspots[verdict != "rejected"]
     analysed, whole, size = result.record.analysed_px, result.grid.box.size, result.grid.pixel_size
 
     def extent(pixels: int) -> str:

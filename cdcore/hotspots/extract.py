@@ -1,5 +1,6 @@
 """From evidence to ranked hot spots and change.tif, block by block."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,20 +10,22 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from cdcore.align.pair import Pair
 from cdcore.align.survey import Survey
 from cdcore.blocks import Runner
-from cdcore.detectors.base import Calibration
+from cdcore.detectors.base import Calibration, Detector
 from cdcore.grid import Box, Grid
 from cdcore.hotspots import outlines
 from cdcore.hotspots.attributes import describe
 from cdcore.hotspots.classes import CLASS_OF_KIND, COLOURS, NOT_ANALYSED, UNCHANGED
 from cdcore.hotspots.cut import Cut, Thresholds
-from cdcore.hotspots.pieces import Pieces, ReadScore, find_pieces
+from cdcore.hotspots.evidence import read_and_score
+from cdcore.hotspots.pieces import Pieces, ReadScore, find_pieces, surroundings
 from cdcore.hotspots.ranking import log10_nfa, rank_order
 from cdcore.hotspots.sums import Sums
 from cdcore.rasters import cog_writer
 
-WRITING_STAGE = "Writing the change map"
+SCORING_STAGE, OUTLINING_STAGE, WRITING_STAGE = "Comparing the dates", "Outlining hot spots", "Writing the maps"
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,55 @@ class Findings:
     analysed_px: int
 
 
+def detect_hotspots(
+    detector: Detector, survey: Survey, cut: Cut, score_path: Path, change_path: Path, runner: Runner
+) -> Findings:
+    """Scores and outlines in one pass, so that each block of the scenes is read once."""
+    grid = survey.pair.grid
+    thresholds = Thresholds.of(cut, detector.calibration, grid)
+    task = partial(_score_and_outline, pair=survey.pair, detector=detector, thresholds=thresholds)
+    blocks: list[Pieces] = []
+    with ThreadPoolExecutor(1) as aside, cog_writer(score_path, grid, "float32", np.nan) as write:
+
+        def keep(box: Box, scored: tuple[np.ndarray, Pieces]) -> None:
+            write(box, scored[0])
+            blocks.append(scored[1])
+
+        runner.stream(SCORING_STAGE, task, runner.blocks(grid.box), keep)
+        blocks.sort(key=lambda block: block.box)
+        # Assembled while GDAL compresses the evidence.
+        findings = aside.submit(
+            _assemble, blocks, survey, detector.calibration, thresholds, change_path, runner.local()
+        )
+    return findings.result()
+
+
 def extract_hotspots(
     read_score: ReadScore, survey: Survey, calibration: Calibration, cut: Cut, change_path: Path, runner: Runner
 ) -> Findings:
+    """From stored evidence."""
+    pair = survey.pair
+    thresholds = Thresholds.of(cut, calibration, pair.grid)
+
+    def outline(box: Box) -> Pieces:
+        outer = surroundings(box, thresholds, pair.grid.box)
+        return find_pieces(box, read_score(outer), partial(pair.read, outer), thresholds, pair)
+
+    blocks = runner.local().gather(OUTLINING_STAGE, outline, runner.blocks(pair.grid.box))
+    return _assemble(blocks, survey, calibration, thresholds, change_path, runner.local())
+
+
+def _score_and_outline(box: Box, pair: Pair, detector: Detector, thresholds: Thresholds) -> tuple[np.ndarray, Pieces]:
+    outer = surroundings(box, thresholds, pair.grid.box)
+    block, score = read_and_score(outer, pair, detector)
+    return score[box.within(outer)], find_pieces(box, score, lambda: block or pair.read(outer), thresholds, pair)
+
+
+def _assemble(
+    blocks: list[Pieces], survey: Survey, calibration: Calibration, thresholds: Thresholds, change_path: Path,
+    runner: Runner,
+) -> Findings:  # fmt: skip
     grid = survey.pair.grid
-    thresholds = Thresholds.of(cut, calibration, grid)
-    task = partial(find_pieces, read_score=read_score, pair=survey.pair, thresholds=thresholds)
-    blocks = runner.gather("Outlining hot spots", task, runner.blocks(grid.box))
     analysed = sum(block.analysed for block in blocks)
 
     count, region_of_piece = _join(blocks)

@@ -40,7 +40,11 @@ def read_geojson(path: Path, grid: Grid, columns: tuple[str, ...] = ()) -> gpd.G
     features = json.loads(path.read_bytes())["features"]
     table = pd.DataFrame([feature["properties"] for feature in features], columns=None if features else columns)
     shapes = [feature["geometry"] and shapely.geometry.shape(feature["geometry"]) for feature in features]
-    return gpd.GeoDataFrame(table, geometry=grid.shapes_to_pixels(np.array(shapes, object)))
+    shapes = grid.shapes_to_pixels(np.array(shapes, object))
+    # Halves that were cut at the antimeridian touch again here.
+    for index in np.flatnonzero((shapely.get_dimensions(shapes) == 2) & ~shapely.is_valid(shapes)):
+        shapes[index] = shapely.make_valid(shapes[index], method="structure")
+    return gpd.GeoDataFrame(table, geometry=shapes)
 
 
 def _cut_at_antimeridian(shape: shapely.Geometry) -> shapely.Geometry:

@@ -9,9 +9,12 @@ from cdcore.grid import Box
 
 OUTLINE_HALO = 3
 _HALF = 127.5
-_MARGIN = 50
+_MARGIN = 25
 """How far the blurred mask is kept from its half-way level, which keeps outlines clear of pixel centres."""
-_SIMPLIFY_PX = 0.15
+_SIMPLIFY_PX = 0.12
+
+Contours = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Points, where each ring starts among them, and where each polygon starts among the rings."""
 
 
 def trace(
@@ -31,20 +34,36 @@ def trace(
     y, x = np.pad(y, pad[0], constant_values=(0, whole.bottom)), np.pad(x, pad[1], constant_values=(0, whole.right))
     high, low = np.maximum(blurred, 128 + _MARGIN), np.minimum(blurred, 127 - _MARGIN)
 
-    outlines = []
+    traced = []
     for label, (left, top, width, height, _) in enumerate(stats[1:].tolist(), 1):
         rows, columns = slice(max(top - 1, 0), top + height + 2), slice(max(left - 1, 0), left + width + 2)
         field = np.where(labels[rows, columns] == label, high[rows, columns], low[rows, columns])
-        outlines.append(_polygons(x[columns], y[rows], field))
-    return outlines
+        traced.append(_contours(x[columns], y[rows], field))
+    return _polygons(traced)
 
 
-def _polygons(x: np.ndarray, y: np.ndarray, field: np.ndarray) -> np.ndarray:
-    tracer = contourpy.contour_generator(x, y, field, fill_type=contourpy.FillType.ChunkCombinedOffsetOffset)
-    (points,), (rings,), (outers,) = tracer.filled(_HALF, np.inf)  # type: ignore[misc]
+def _contours(x: np.ndarray, y: np.ndarray, field: np.ndarray) -> Contours:
+    across, down = np.empty((2, *field.shape))
+    across[:], down[:] = x, y[:, None]
+    # The class itself: contourpy's factory function spends ten times as long on masked arrays.
+    tracer = contourpy.SerialContourGenerator(
+        across, down, field, None, corner_mask=False, line_type=contourpy.LineType.Separate, quad_as_tri=False,  # type: ignore[arg-type]
+        fill_type=contourpy.FillType.ChunkCombinedOffsetOffset, z_interp=contourpy.ZInterp.Linear,
+    )  # fmt: skip
+    return tuple(chunks[0] for chunks in tracer.filled(_HALF, np.inf))  # type: ignore[return-value]
+
+
+def _polygons(traced: list[Contours]) -> list[np.ndarray]:
+    """Built in one call, which is far quicker than one for each piece."""
+    points, rings, polygons = zip(*traced, strict=True)
+
+    def chained(offsets: tuple[np.ndarray, ...]) -> np.ndarray:
+        return np.cumsum(np.concatenate([[0], *(each[1:] - each[:-1] for each in offsets)]), dtype=np.int64)
+
     # Rounded, so that two blocks give the very same point on their seam.
-    points = np.round(np.asarray(points) * 1024) / 1024
-    return shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, (rings, outers))
+    rounded = np.round(np.concatenate(points) * 1024) / 1024
+    shapes = shapely.from_ragged_array(shapely.GeometryType.POLYGON, rounded, (chained(rings), chained(polygons)))
+    return np.split(shapes, np.cumsum([len(each) - 1 for each in polygons])[:-1])
 
 
 def join(pieces: list[np.ndarray]) -> shapely.Geometry:

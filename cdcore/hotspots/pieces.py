@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from cdcore.align.pair import Pair
-from cdcore.blocks import with_halo
+from cdcore.align.pair import Block, Pair
 from cdcore.grid import Box
 from cdcore.hotspots.cut import Thresholds
 from cdcore.hotspots.outlines import OUTLINE_HALO, trace
@@ -46,22 +45,31 @@ class Pieces:
         return cv2.connectedComponents(mask, connectivity=8)[1][core], gaps[core].view(bool)
 
 
-def find_pieces(box: Box, read_score: ReadScore, pair: Pair, thresholds: Thresholds) -> Pieces:
-    whole = pair.grid.box
-    outer = with_halo(box, thresholds.halo + max(SURROUND_PX, OUTLINE_HALO) + 1, whole)
-    reach = _reach(box, whole)
-    score = read_score(outer)
-    mask = thresholds.mask(score)
+def surroundings(box: Box, thresholds: Thresholds, whole: Box) -> Box:
+    """The pixels that a block's pieces depend on."""
+    return box.grown(thresholds.halo + max(SURROUND_PX, OUTLINE_HALO) + 1) & whole
 
+
+def find_pieces(
+    box: Box, score: np.ndarray, read_block: Callable[[], Block], thresholds: Thresholds, pair: Pair
+) -> Pieces:
+    """`score` covers the box's `surroundings`, and the block at least as much."""
+    whole = pair.grid.box
+    outer, reach = surroundings(box, thresholds, whole), _reach(box, whole)
+    mask = thresholds.mask(score)
     kept = _without_specks(mask[reach.within(outer)], score[reach.within(outer)], thresholds)
     count, labels, stats, _ = cv2.connectedComponentsWithStats(kept, connectivity=8)
     gaps = np.isnan(score[reach.within(outer)])
     core = box.within(reach)
-    rows, columns = np.nonzero(_rim(reach.shape) & kept.view(bool))
+    rows, columns = np.divmod(np.flatnonzero(_rim(reach.shape) & kept.view(bool)), reach.width)
+    if kept[core].any():
+        sums = measure(labels[core], count - 1, box, outer, mask, score, read_block(), whole.width)
+    else:
+        sums = Sums.zero(count - 1, len(pair.before.bands) + len(pair.after.bands))
     return Pieces(
         box=box,
         analysed=int(box.size - np.count_nonzero(gaps[core])),
-        sums=measure(labels[core], count - 1, box, outer, mask, score, pair),
+        sums=sums,
         outlines=trace(labels, stats, reach, outer, mask, whole),
         seam_pixels=(rows + reach.top) * whole.width + columns + reach.left,
         seam_pieces=labels[rows, columns] - 1,
@@ -81,10 +89,13 @@ def _rim(shape: tuple[int, int]) -> np.ndarray:
 
 def _without_specks(mask: np.ndarray, score: np.ndarray, thresholds: Thresholds) -> np.ndarray:
     """Drops, before anything is measured, the regions that lie wholly in this block and are too small or weak."""
-    count, labels, stats, _ = cv2.connectedComponentsWithStats(mask, connectivity=8)
+    count, labels = cv2.connectedComponents(mask, connectivity=8)
+    changed = np.flatnonzero(mask.view(bool))
+    region = labels.ravel().take(changed)
     keep = np.zeros(count, bool)
     keep[labels[score >= thresholds.peak]] = True
-    keep &= stats[:, cv2.CC_STAT_AREA] >= thresholds.min_area_px
+    keep &= np.bincount(region, minlength=count) >= thresholds.min_area_px
     keep[np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = True
-    keep[0] = False
-    return keep.view(np.uint8).take(labels)
+    kept = np.zeros(mask.shape, np.uint8)
+    kept.ravel()[changed] = keep.take(region)
+    return kept

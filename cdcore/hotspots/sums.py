@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from cdcore.align.pair import Pair
+from cdcore.align.pair import Block
 from cdcore.grid import Box
 
 SURROUND_PX = 5
@@ -30,6 +30,11 @@ class Sums:
     """Not a sum: the grid index of the first pixel that has it."""
 
     @classmethod
+    def zero(cls, count: int, bands: int) -> "Sums":
+        zero, table = np.zeros(count), np.zeros((bands + 2, count))
+        return cls(zero, zero, zero, zero, table, zero, table, zero - np.inf, np.full(count, np.iinfo(np.int64).max))
+
+    @classmethod
     def concatenate(cls, parts: list["Sums"]) -> "Sums":
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts], -1) for field in fields(cls)))
 
@@ -47,21 +52,18 @@ class Sums:
 
 
 def measure(
-    labels: np.ndarray, count: int, box: Box, outer: Box, mask: np.ndarray, score: np.ndarray, pair: Pair
+    labels: np.ndarray, count: int, box: Box, outer: Box, mask: np.ndarray, score: np.ndarray, block: Block, width: int
 ) -> Sums:
-    """`labels` covers `box` and holds region + 1; `mask` and `score` cover `outer`."""
-    rows, columns = np.nonzero(labels)
-    if not rows.size:
-        return _nothing(count, len(pair.before.bands) + len(pair.after.bands) + 2)
+    """`labels` covers `box` and holds region + 1; `mask` and `score` cover `outer`; `width` is the grid's."""
+    rows, columns = np.divmod(np.flatnonzero(labels > 0), box.width)
     region = labels[rows, columns] - 1
     rows += box.top - outer.top
     columns += box.left - outer.left
-    at = rows * outer.width + columns
+    planes = [*block.before.reshape(-1, block.box.size), *block.after.reshape(-1, block.box.size)]
+    corner = (outer.top - block.box.top) * block.box.width + outer.left - block.box.left
 
-    block = pair.read(outer)
-    planes = [*block.before.reshape(-1, outer.size), *block.after.reshape(-1, outer.size)]
-
-    def tones(pixels: np.ndarray) -> np.ndarray:
+    def tones(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        pixels = rows * block.box.width + columns + corner
         table = np.empty((len(planes) + 2, pixels.size))
         for row, plane in zip(table, planes, strict=False):
             row[:] = plane.take(pixels)
@@ -69,35 +71,35 @@ def measure(
         table[-1] = np.square(table[len(block.before) : -2].mean(0))
         return table
 
-    evidence = score.ravel().take(at)
+    evidence = score[rows, columns]
     peak = np.full(count, -np.inf, np.float32)
     np.maximum.at(peak, region, evidence)
     strongest = np.flatnonzero(evidence == peak[region])
     peak_at = np.full(count, np.iinfo(np.int64).max)
-    first = (rows[strongest] + outer.top) * pair.grid.width + columns[strongest] + outer.left
+    first = (rows[strongest] + outer.top) * width + columns[strongest] + outer.left
     np.minimum.at(peak_at, region[strongest], first)
 
-    around, around_region = _surroundings(rows, columns, region, (mask == 0) & ~np.isnan(score))
-    places = np.stack([np.ones(at.size), columns + (outer.left + 0.5), rows + (outer.top + 0.5), evidence])
+    around_rows, around_columns, around_region = _surroundings(rows, columns, region, (mask == 0) & ~np.isnan(score))
+    places = np.stack([np.ones(rows.size), columns + (outer.left + 0.5), rows + (outer.top + 0.5), evidence])
     area, x, y, total = _add(places, region, count)
     return Sums(
-        area, x, y, total, _add(tones(at), region, count), np.bincount(around_region, minlength=count).astype(float),
-        _add(tones(around), around_region, count), peak.astype(float), peak_at,
+        area, x, y, total, _add(tones(rows, columns), region, count), np.bincount(around_region, minlength=count).astype(float),
+        _add(tones(around_rows, around_columns), around_region, count), peak.astype(float), peak_at,
     )  # fmt: skip
 
 
 def _surroundings(
     rows: np.ndarray, columns: np.ndarray, region: np.ndarray, unchanged: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    width, far = unchanged.shape[1], SURROUND_PX
+) -> tuple[np.ndarray, ...]:
+    """The rows, columns and regions of the surrounding pixels."""
+    width, far = unchanged.shape[1] + 2 * SURROUND_PX, SURROUND_PX
     padded = np.pad(unchanged, far).ravel()
-    at = (rows + far) * (width + 2 * far) + columns + far
-    pixels, owners = [], []
+    at = (rows + far) * width + columns + far
+    found = []
     for down, across in ((-far, 0), (far, 0), (0, -far), (0, far)):
-        hit = np.flatnonzero(padded.take(at + (down * (width + 2 * far) + across)))
-        pixels.append((rows[hit] + down) * width + columns[hit] + across)
-        owners.append(region[hit])
-    return np.concatenate(pixels), np.concatenate(owners)
+        hit = np.flatnonzero(padded.take(at + (down * width + across)))
+        found.append((rows[hit] + down, columns[hit] + across, region[hit]))
+    return tuple(map(np.concatenate, zip(*found, strict=True)))
 
 
 def _add(values: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
@@ -107,8 +109,3 @@ def _add(values: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
         starts = np.flatnonzero(np.diff(group, prepend=-1))
         np.add.at(totals, group[starts], np.add.reduceat(values, starts, -1).T)
     return totals.T
-
-
-def _nothing(count: int, tones: int) -> Sums:
-    zero, table = np.zeros(count), np.zeros((tones, count))
-    return Sums(zero, zero, zero, zero, table, zero, table, zero - np.inf, np.full(count, np.iinfo(np.int64).max))

@@ -1,0 +1,37 @@
+import json
+
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+from rasterio.crs import CRS
+from rasterio.transform import from_origin
+
+from cdcore.grid import Grid
+from cdcore.hotspots.geojson import read_geojson, to_geojson
+
+SQUARE = gpd.GeoDataFrame({"area_m2": [np.nan], "note": ['"é"\n']}, geometry=[shapely.box(20, 20, 80, 60)])
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        Grid(100, 100, from_origin(179.5, 10, 0.01, 0.01), CRS.from_epsg(4326)),
+        Grid(100, 100, from_origin(828_400, 1_110_000, 10, 10), CRS.from_epsg(32660)),
+    ],
+)
+def test_a_shape_across_the_antimeridian_is_cut_and_comes_back_whole(grid, tmp_path):
+    path = tmp_path / "spots.geojson"
+    path.write_text(to_geojson(SQUARE, grid))
+    parts = shapely.get_parts(gpd.read_file(path).geometry[0])
+    assert sorted(np.sign(part.centroid.x) for part in parts) == [-1, 1]
+    assert all(part.exterior.is_ccw and part.bounds[2] - part.bounds[0] < 1 for part in parts)
+    back = read_geojson(path, grid).geometry[0]
+    assert back.is_valid
+    assert back.area == pytest.approx(2400, rel=1e-3)
+
+
+def test_pixels_stay_pixels_and_unknowns_are_null():
+    (feature,) = json.loads(to_geojson(SQUARE, Grid(100, 100)))["features"]
+    assert shapely.geometry.shape(feature["geometry"]).bounds == (20, 20, 80, 60)
+    assert feature["properties"] == {"area_m2": None, "note": '"é"\n'}
