@@ -16,12 +16,18 @@ from cdcore.errors import UnreadableVectorError
 from cdcore.grid import Grid
 from cdcore.hotspots.geojson import read_geojson
 from cdcore.result import FOOTPRINTS, Result
-from cdcore.review.footprints_measure import ReadBand, measure_footprints
+from cdcore.review.footprints_compare import compare_buildings
+from cdcore.review.footprints_measure import Ground, ReadBand, measure_cover
 from cdcore.scenes.vectors import read_features
 
-COLUMNS = ("id", "rank", "score", "changed", "changed_share", "not_analysed_share", "area_m2", "length_m")
+COLUMNS = (
+    "id", "rank", "score", "changed", "changed_share", "not_analysed_share", "comparison", "area_m2", "length_m",
+)  # fmt: skip
 _RESERVED = {*COLUMNS, "verdict", "grade", "note", "reviewed"}
 _OWN_PREFIX = "source_"
+_COMPARISON_WEIGHT = 0.8
+_TAUGHT_COMPARISON_WEIGHT = 0.2
+_LEAST_PIXELS = 9
 
 
 def read_footprints(path: Path, grid: Grid) -> gpd.GeoDataFrame:
@@ -46,18 +52,32 @@ def score_footprints(
     runner: Runner,
     *,
     taught: bool = False,
+    earlier: pd.DataFrame | None = None,
 ) -> gpd.GeoDataFrame:
-    """`features` come from `read_footprints`. Gives them by rank, with COLUMNS ahead of their own properties."""
-    shapes = features.geometry.to_numpy()
-    measured = measure_footprints(shapes, survey, read_score, read_change, calibration, runner, taught=taught)
-    area, length = _true_sizes(shapes, survey.pair.grid)
+    """`features` come from `read_footprints`. Gives them by rank, with COLUMNS ahead of their own properties.
+
+    `earlier` is the same features as scored on the same pair before; it saves comparing the buildings again.
+    """
+    grid, shapes = survey.pair.grid, features.geometry.to_numpy()
+    ground = Ground.of(shapes, grid)
+    cover = measure_cover(ground, grid, read_score, read_change, calibration, runner)
+    comparison = _recalled(features["id"], earlier)
+    if comparison is None:
+        comparison = compare_buildings(np.where(ground.is_building, ground.shapes, None), survey, runner).round(4)
+    comparison = np.where(cover.analysed, comparison, np.nan)
+    weight = _TAUGHT_COMPARISON_WEIGHT if taught else _COMPARISON_WEIGHT
+    score = np.where(np.isnan(comparison), cover.strength, weight * comparison + (1 - weight) * cover.strength).round(4)
+    # A building changes as a whole. A road or a district is affected as soon as a hot spot lies on it.
+    changed = np.where(ground.is_building, score >= 0.5, cover.changed_px >= np.minimum(_LEAST_PIXELS, cover.seen_px))
+    area, length = _true_sizes(shapes, grid)
     ours = pd.DataFrame(
         {
             "id": features["id"],
-            "score": measured.score.round(4),
-            "changed": pd.Series(measured.changed, dtype=object).where(~np.isnan(measured.score), None),
-            "changed_share": measured.changed_share.round(4),
-            "not_analysed_share": measured.not_analysed_share.round(4),
+            "score": score,
+            "changed": pd.Series(changed, dtype=object).where(cover.analysed, None),
+            "changed_share": cover.changed_share.round(4),
+            "not_analysed_share": cover.not_analysed_share.round(4),
+            "comparison": comparison,
             "area_m2": area.round(2),
             "length_m": length.round(2),
         }
@@ -72,6 +92,12 @@ def load_footprints(result: Result) -> gpd.GeoDataFrame | None:
     """A run's scored footprints, by rank and in the grid's pixels; None where it has none."""
     path = result.folder / FOOTPRINTS
     return read_geojson(path, result.grid, COLUMNS) if path.exists() else None
+
+
+def _recalled(ids: pd.Series, earlier: pd.DataFrame | None) -> np.ndarray | None:
+    if earlier is None or "comparison" not in earlier or set(earlier["id"]) != set(ids):
+        return None
+    return earlier.set_index("id")["comparison"].loc[ids].to_numpy(float, na_value=np.nan)
 
 
 def _has_own_ids(features: pd.DataFrame) -> bool:

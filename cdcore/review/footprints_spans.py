@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from cdcore.grid import Box
 
@@ -27,7 +28,7 @@ class Spans:
             np.ceil(y - 0.5).clip(box.top, box.bottom).astype(np.int64)
             for y in (np.minimum(tail[:, 1], head[:, 1]), np.maximum(tail[:, 1], head[:, 1]))
         )
-        edge, row = ranges(first, last)
+        edge, row = _ranges(first, last)
         owner, (x0, y0), (x1, y1) = owner[edge], tail[edge].T, head[edge].T
         crossing = np.ceil(x0 + (row + 0.5 - y0) * (x1 - x0) / (y1 - y0) - 0.5).clip(box.left, box.right)
         # Along a row, a polygon's crossings lead in and out by turns.
@@ -41,8 +42,20 @@ class Spans:
     def lengths(self) -> np.ndarray:
         return self.stop - self.start
 
+    def totals(self, table: np.ndarray, box: Box, count: int, down: ArrayLike = 0, right: ArrayLike = 0) -> np.ndarray:
+        """Each owner's sum of a layer, whose `running_sums` cover `box`, with the spans moved by so many pixels."""
+        origin = (self.row + down - box.top) * (box.width + 1) + right - box.left
+        return np.bincount(self.owner, table.take(origin + self.stop) - table.take(origin + self.start), count)
 
-def ranges(start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+
+def running_sums(layer: np.ndarray) -> np.ndarray:
+    """Along each row, from a leading zero."""
+    table = np.zeros((len(layer), layer.shape[1] + 1))
+    np.cumsum(layer, 1, out=table[:, 1:], dtype=float)
+    return table
+
+
+def _ranges(start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every whole number of every range, beside the index of its range."""
     lengths = stop - start
     index = np.repeat(np.arange(len(start)), lengths)

@@ -28,13 +28,13 @@ class Tally(BaseModel):
         return cls(count=int(counted.sum()), hectares=hectares, kilometres=kilometres)
 
     def sizes(self) -> str:
-        """Such as " (1.2 ha, 0.4 km)"; empty where there is nothing to tell."""
-        known = [f"{_figure(size)} {unit}" for size, unit in ((self.hectares, "ha"), (self.kilometres, "km")) if size]
-        return f" ({', '.join(known)})" if known else ""
+        """Such as "1.2 ha and 0.4 km"; empty where there is nothing to tell."""
+        sizes = (self.hectares, "ha"), (self.kilometres, "km")
+        return " and ".join(f"{_figure(size)} {unit}" for size, unit in sizes if size)
 
 
 class FootprintSummary(BaseModel):
-    """Counts are of whole features. Hectares and kilometres are of the parts that changed, or were not analysed."""
+    """Counts are of whole features. Hectares and kilometres are of the parts in hot spots, or not analysed."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -44,9 +44,13 @@ class FootprintSummary(BaseModel):
 
     def headline(self) -> str:
         noun = "footprint" if self.total.count == 1 else "footprints"
-        text = f"{self.changed.count:,} of {self.total.count:,} {noun} changed{self.changed.sizes()}"
-        if self.not_analysed.count or self.not_analysed.sizes():
-            text += f"; {self.not_analysed.count:,} not analysed{self.not_analysed.sizes()}"
+        text = f"{self.changed.count:,} of {self.total.count:,} {noun} changed"
+        if self.changed.sizes():
+            text += f", with {self.changed.sizes()} in hot spots"
+        if self.not_analysed.count:
+            text += f"; {self.not_analysed.count:,} could not be analysed"
+        if self.not_analysed.sizes():
+            text += f"; {self.not_analysed.sizes()} not seen"
         return f"{text}."
 
 
@@ -59,7 +63,7 @@ def summarise_footprints(footprints: pd.DataFrame) -> FootprintSummary:
     )
     return FootprintSummary(
         total=Tally.of(footprints, everything, everything),
-        changed=Tally.of(footprints, changed, changed_share * changed),
+        changed=Tally.of(footprints, changed, changed_share),
         not_analysed=Tally.of(footprints, footprints["score"].isna().to_numpy(), unseen_share),
     )
 
