@@ -11,7 +11,8 @@ from cdcore.align.pair import Block
 _WINDOW = (15, 15)
 _MOST_PIXELS = 60_000
 _ROUNDS = 6
-_KEPT_SHARE = 0.7
+_OUTLIER = 6.0
+"""A pixel whose squared misfit is this many times the median is taken for change, and left out of the next round."""
 
 
 class Normalisation(BaseModel):
@@ -44,7 +45,7 @@ def fit_normalisation(blocks: Sequence[Block], *, same_bands: bool, radar: bool)
         gain = np.divide(spread, later_spread, out=np.ones_like(spread), where=(spread > 0) & (later_spread > 0))
         offset = before[:, kept].mean(1) - gain * after[:, kept].mean(1)
         misfit = np.square((after * gain[:, None] + offset[:, None] - before) / (spread[:, None] + 1e-12)).sum(0)
-        kept = misfit <= np.quantile(misfit, _KEPT_SHARE)
+        kept = misfit <= _OUTLIER * np.median(misfit)
     return Normalisation(gain=tuple(gain.tolist()), offset=tuple(offset.tolist()))
 
 

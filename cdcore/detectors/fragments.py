@@ -12,6 +12,8 @@ from cdcore.stats.thresholds import CLASSICAL, moving_mean
 
 LEVELS = 256
 SIDES = ("increase", "decrease")
+_BACKGROUND = 0.1
+"""With less than this share in the noise, a histogram has no background to part from the change."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,8 @@ class ThresholdRule:
     passes: int
     cell: float
     """Pixels of the small arrays that count as one independent sample."""
-    shoulders: bool
-    """Where the plain histogram has no minimum, look in the histogram weighted by the size of the change."""
+    plain: bool
+    """As published: blind to shoulders, and splitting even a fragment that changed all over."""
 
     def smooth(self, counts: np.ndarray) -> np.ndarray:
         return moving_mean(counts, self.points, self.passes)
@@ -80,11 +82,13 @@ class ThresholdRule:
         """Where change begins, never under `lowest`; −1 where there is no change."""
         if self.name != "minima":
             found = np.maximum(CLASSICAL[self.name](counts), lowest)
+            if not self.plain:
+                found = np.where(counts[..., :lowest].sum(-1) < _BACKGROUND * counts.sum(-1), lowest, found)
             return np.where((counts * (np.arange(LEVELS) >= found[..., None])).any(-1), found, -1)
         found = np.full(counts.shape[:-1], -1)
         busy = counts[..., lowest:].sum(-1) > self.cell
         found[busy] = first_minimum(self.smooth(counts[busy]), lowest, self._sample)
-        if self.shoulders and (left := busy & (found < 0)).any():
+        if not self.plain and (left := busy & (found < 0)).any():
             found[left] = self._shoulder(counts[left], lowest)
         return found
 

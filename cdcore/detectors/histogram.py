@@ -90,7 +90,7 @@ class Histogram(Method):
         if survey.pair.sensor == "sar" and not self.as_published:
             change = change.as_ratio(survey, _RADAR_PEDESTAL)
         cell = max(math.pi * (sigma / change.step) ** 2, 6)
-        rule = ThresholdRule(self.rule, self.points | 1, self.passes, cell, shoulders=not self.as_published)
+        rule = ThresholdRule(self.rule, self.points | 1, self.passes, cell, plain=self.as_published)
         summary = (
             f"Cut the area into fragments of {self.fragment} px and, in each, thresholded the increase and the "
             f"decrease of {', '.join(change.names) if len(change.names) < 7 else 'every band'} "

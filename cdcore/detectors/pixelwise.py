@@ -13,17 +13,12 @@ from cdcore.detectors.base import Calibration, Detector, Method
 from cdcore.detectors.decimation import blur, enlarge
 from cdcore.detectors.drawing import grey_pixels, histogram_curve
 from cdcore.detectors.exhibits import Chart, Exhibit, Picture
+from cdcore.detectors.levels import automatic_level
 from cdcore.detectors.signed import SignedChange, usual_smoothing
 from cdcore.detectors.stable import evidence_maps
 from cdcore.grid import Box
 from cdcore.stats.nfa import Null
-from cdcore.stats.thresholds import kapur, otsu
 
-_LEVELS = 256
-_SURE_SPREADS = 12
-"""Evidence this far out of the stable ground is change, even where stronger changes pull the threshold up."""
-_LEAST_SPREADS = 1.5
-_KAPUR_SHARE = 0.7
 _PEAK_OVER_LEVEL = 1.15
 
 
@@ -77,7 +72,7 @@ class PixelwiseMethod(Method):
         maps = evidence_maps(survey, lambda block: enlarge(_magnitude(change, block), change.step, block.box.shape))
         null, peak = Null.of_maps(maps), level
         if level is None or peak is None:
-            level = _automatic_level(maps, null, floor)
+            level = automatic_level(maps, null, floor)
             if self.target is not None:  # the target already rules out most false alarms
                 level = min(level, max(null.level(3), floor / 2))
             peak = max(_PEAK_OVER_LEVEL * level, floor)
@@ -155,15 +150,6 @@ def _magnitude(change: SignedChange, block: Block) -> np.ndarray:
     """The root mean square over the bands. For one band, the paper's |a − b|, or the log of larger over smaller."""
     planes = change.planes(block)
     return np.sqrt(sum(plane * plane for plane in planes) / np.float32(len(planes)))
-
-
-def _automatic_level(maps: list[np.ndarray], null: Null, floor: float) -> float:
-    """Between Otsu's threshold, which marks too much where little changed, and Kapur's, which marks too little."""
-    values = np.concatenate([image[~np.isnan(image)][::5] for image in maps])
-    top = max(float(np.quantile(values, 0.999)), floor)
-    counts = np.histogram(values.clip(0, top), _LEVELS, (0, top))[0]
-    split = float(_KAPUR_SHARE * kapur(counts) + (1 - _KAPUR_SHARE) * otsu(counts)) * top / _LEVELS
-    return max(min(split, max(null.level(_SURE_SPREADS), 0.7 * floor)), null.level(_LEAST_SPREADS), floor / 2)
 
 
 def _histograms(survey: Survey, change: SignedChange) -> tuple[Chart, Chart]:

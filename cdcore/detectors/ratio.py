@@ -10,7 +10,7 @@ from cdcore.detectors.pixelwise import PixelwiseMethod
 
 _RADAR_PEDESTAL, _OPTICAL_PEDESTAL, _LEAST_PEDESTAL = 0.05, 0.6, 0.001
 """Shares of the typical value. Optical shadows are deep, and their ratios would swamp all else."""
-_RADAR_FLOOR, _OPTICAL_FLOOR = 0.4, 0.18
+_RADAR_FLOOR, _OPTICAL_FLOOR = 0.25, 0.18
 
 
 class Ratio(PixelwiseMethod):

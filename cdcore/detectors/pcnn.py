@@ -1,0 +1,195 @@
+"""Pulse-coupled neural networks (Pacifici, Del Frate and Emery): hot spots are where two signatures correlate poorly."""
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from cdcore.align.pair import Block
+from cdcore.align.survey import Survey
+from cdcore.detectors.bands import value_range
+from cdcore.detectors.base import Calibration, Detector, Method
+from cdcore.detectors.decimation import blur, blur_reach, enlarge, shrink, step_within
+from cdcore.detectors.drawing import grey_pixels
+from cdcore.detectors.exhibits import Chart, Curve, Exhibit, Picture
+from cdcore.detectors.pulses import Network, dissimilarity
+from cdcore.detectors.signed import SignedChange
+from cdcore.detectors.stable import evidence_maps
+from cdcore.grid import Box
+from cdcore.stats.nfa import Null
+
+_STRIDE = 2
+"""Working pixels from one window to the next."""
+_USUAL_WINDOW, _PUBLISHED_WINDOW = 8, 100
+_RADAR_SIGMA = 1.2
+_SPREADS = 4
+_LEVELS, _RISE, _PEAK = (0.4, 0.76), 0.35, 0.85
+"""Of the evidence, which is the root of the dissimilarity."""
+_PUBLISHED_LEVEL = math.sqrt(0.12)
+"""The most that unchanged ground reached in the authors' off-nadir case."""
+
+
+class Pcnn(Method):
+    name = "pcnn"
+    title = "Pulse-coupled network"
+    when = "Very high resolution scenes from different view angles, to find the neighbourhoods that changed."
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    window: int | None = Field(
+        None,
+        ge=4,
+        le=256,
+        title="Window",
+        description="The side of the ground that one signature sums up. Left empty, it follows the resolution.",
+        json_schema_extra={"unit": "px"},
+    )
+    threshold: float | None = Field(
+        None,
+        gt=0,
+        lt=2,
+        title="Threshold",
+        description="The least dissimilarity (1 − correlation) that is change. Left empty, it is learned.",
+    )
+    band: str | None = Field(
+        None,
+        title="Band",
+        description="The stimulus, by name or number. Left empty, the mean of all bands.",
+        json_schema_extra={"pick": "band"},
+    )
+    steps: int = Field(16, ge=6, le=48, title="Steps", description="The length of a signature.")
+    alpha_f: float = Field(0.1, ge=0.01, le=5, title="Feeding decay", description="α_F, for each step.")
+    alpha_l: float = Field(1.0, ge=0.01, le=5, title="Linking decay", description="α_L, for each step.")
+    alpha_theta: float | None = Field(
+        None, ge=0.05, le=5, title="Threshold decay", description="α_θ. Left empty, 0.2 (0.5 as published)."
+    )
+    v_f: float | None = Field(
+        None, ge=0, le=5, title="Feeding gain", description="V_F. Left empty, 0.05 (0.5 as published)."
+    )
+    v_l: float = Field(0.2, ge=0, le=5, title="Linking gain", description="V_L: the weight of neighbours that fired.")
+    v_theta: float = Field(20, ge=1, le=100, title="Threshold gain", description="V_θ: the rise after a pulse.")
+    beta: float = Field(0.1, ge=0, le=5, title="Linking strength", description="β: how far linking lifts feeding.")
+    as_published: bool = Field(
+        False,
+        title="As published",
+        description="Square windows of 100 px at full resolution, the usual constants of the literature, "
+        "and signatures compared step for step.",
+    )
+
+    def network(self) -> Network:
+        alpha_theta, v_f = (0.5, 0.5) if self.as_published else (0.2, 0.05)
+        alpha_theta, v_f = self.alpha_theta or alpha_theta, v_f if self.v_f is None else self.v_f
+        return Network(self.alpha_f, self.alpha_l, alpha_theta, v_f, self.v_l, self.v_theta, self.beta, self.steps)
+
+    def fit(self, survey: Survey) -> "PcnnDetector":
+        metres = survey.pair.grid.pixel_size or math.inf
+        step = 1 if self.as_published or metres >= 5 else 2 if metres >= 0.9 else 4
+        window = self.window or (_PUBLISHED_WINDOW if self.as_published else _USUAL_WINDOW * step)
+        step = min(step, step_within(window / _USUAL_WINDOW))
+        source = SignedChange.of(survey, self.band, 0)
+        low, high = value_range(source.dates(survey.before, survey.after)[0].mean(0))
+        sigma = _RADAR_SIGMA if survey.pair.sensor == "sar" and not self.as_published else 0
+        draft = PcnnDetector(
+            _Stimulus(source, step, sigma, low, high),
+            self.network(),
+            window,
+            self.as_published,
+            Calibration(level=_PEAK, peak=_PEAK, null=Null(centre=0, spread=1)),
+            halo=math.ceil(0.65 * window) + (self.steps + blur_reach(sigma) + 3 * _STRIDE) * step,
+            summary=f"Ran a pulse-coupled network for {self.steps} steps on each date, and outlined where the "
+            f"signatures of {window} px windows correlate poorly.",
+        )
+        maps = evidence_maps(survey, draft.score)
+        level, peak = self._levels(maps)
+        null = Null.of_maps(maps, below=level)
+        calibration = Calibration(level=level, peak=peak, null=null, min_area_px=max(window**2 // 4, 9), tidy_px=2)
+        return replace(draft, calibration=calibration)
+
+    def _levels(self, maps: list[np.ndarray]) -> tuple[float, float]:
+        """Where outlines run, and what a hot spot must reach."""
+        if self.threshold is not None:
+            return math.sqrt(self.threshold), math.sqrt(self.threshold)
+        if self.as_published:
+            return _PUBLISHED_LEVEL, _PUBLISHED_LEVEL
+        level = float(np.clip(Null.of_maps(maps).level(_SPREADS), *_LEVELS))
+        return level, min(level + _RISE, _PEAK)
+
+
+@dataclass(frozen=True)
+class _Stimulus:
+    source: SignedChange
+    step: int
+    sigma: float
+    low: float
+    high: float
+
+    def of(self, block: Block) -> list[np.ndarray]:
+        """Both dates in 256 shades from 0 to 1. Gaps are the same grey on both."""
+        small = (np.stack([shrink(band, self.step) for band in date]) for date in (block.before, block.after))
+        before, after = (date.mean(0) for date in self.source.dates(*small))
+        if not block.valid.all():
+            after = np.where(shrink(block.valid.astype(np.float32), self.step) == 1, after, before)
+        shades = ((blur(grey, self.sigma) - self.low) * (255 / (self.high - self.low)) for grey in (before, after))
+        return [np.rint(shade).clip(0, 255) / np.float32(255) for shade in shades]
+
+
+@dataclass(frozen=True)
+class PcnnDetector(Detector):
+    stimulus: _Stimulus
+    network: Network
+    window: int
+    plain: bool
+    """Square windows, and no allowance for a pulse that comes a step early or late."""
+    calibration: Calibration
+    halo: int
+    summary: str
+
+    def score(self, block: Block) -> np.ndarray:
+        """The root of the dissimilarity, which grows in step with the change."""
+        signatures = (
+            self._spread_in_time(np.stack([self._in_windows(fired) for fired in self.network.pulses(stimulus)]))
+            for stimulus in self.stimulus.of(block)
+        )
+        return enlarge(np.sqrt(dissimilarity(*signatures)), _STRIDE * self.stimulus.step, block.box.shape)
+
+    def explain(self, block: Block, focus: Box) -> list[Exhibit]:
+        evidence, step = self.score(block), self.stimulus.step
+        focus = focus & block.box if (focus & block.box).size else block.box
+        inside = evidence[focus.within(block.box)]
+        y, x = np.unravel_index(inside.argmax(), inside.shape)
+        window = Box(focus.top + int(y), focus.left + int(x), 1, 1).grown(self.window // 2) & block.box
+        here = window.reduced(step).within(block.box.reduced(step))
+        before, after = (
+            np.array([fired[here].mean() for fired in self.network.pulses(stimulus)])
+            for stimulus in self.stimulus.of(block)
+        )
+        steps = np.arange(len(before)) + 2
+        signatures = Chart(
+            "Pulse signatures",
+            f"The share of the most changed {self.window} px window that fires at each step. Its dissimilarity is "
+            f"{inside.max() ** 2:.2f}, against {self.calibration.null.centre**2:.2f} on stable ground.",
+            "Step n",
+            "G[n]",
+            (Curve("Earlier", steps, before), Curve("Later", steps, after)),
+        )
+        picture = Picture(
+            "Dissimilarity of signatures",
+            "1 − the correlation of the two dates' signatures, in a moving window.",
+            block.box,
+            grey_pixels(evidence**2, block.valid),
+            (("#000000", "0: alike"), ("#ffffff", "1 or more: unrelated")),
+        )
+        return [signatures, picture]
+
+    def _in_windows(self, fired: np.ndarray) -> np.ndarray:
+        share, side = shrink(fired.astype(np.float32), _STRIDE), self.window / self.stimulus.step / _STRIDE
+        return cv2.blur(share, (int(side) | 1,) * 2) if self.plain else blur(share, side / 4)
+
+    def _spread_in_time(self, signatures: np.ndarray) -> np.ndarray:
+        """On even ground a slight change of light moves a whole pulse by a step, which would correlate at zero."""
+        if self.plain:
+            return signatures
+        columns = signatures.reshape(len(signatures), -1)
+        return cv2.GaussianBlur(columns, (1, 5), 0, borderType=cv2.BORDER_REFLECT).reshape(signatures.shape)
