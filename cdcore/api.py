@@ -38,6 +38,7 @@ def detect(
     dates: tuple[Date, Date] = (None, None),
     bands: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None),
     masks: tuple[PathLike | None, PathLike | None] = (None, None),
+    radar_units: tuple[str | None, str | None] = (None, None),
     aoi: PathLike | None = None,
     examples: PathLike | None = None,
     footprints: PathLike | None = None,
@@ -59,8 +60,8 @@ def detect(
         epsilon: The largest number of false alarms (NFA) that a listed hot spot may have.
         sensor: auto, optical, sar, or mixed for two different instruments.
         pixel_size: Metres, for images with no georeference.
-        dates, bands, masks: For the earlier and the later scene: its date, the names of its bands, and a file
-            that marks what to leave out.
+        dates, bands, masks, radar_units: For the earlier and the later scene: its date, the names of its bands,
+            a file that marks what to leave out, and amplitude, power or db.
         aoi: A vector file with the area to analyse.
         examples: Changed and unchanged places to learn from, as a raster or a vector file.
         footprints: Buildings, roads or districts to score.
@@ -75,9 +76,10 @@ def detect(
     scratch = TemporaryDirectory(prefix="cdcore-")
     arrays = Path(scratch.name, "arrays")
     scenes = [
-        _describe_source(source, arrays / f"{role}.tif") | {"date": date, "bands": names, "mask": mask}
-        for role, source, date, names, mask in zip(
-            ("before", "after"), (before, after), dates, bands, map(locate, masks), strict=True
+        _describe_source(source, arrays / f"{role}.tif")
+        | {"date": date, "bands": names, "mask": mask, "radar_unit": unit}
+        for role, source, date, names, mask, unit in zip(
+            ("before", "after"), (before, after), dates, bands, map(locate, masks), radar_units, strict=True
         )
     ]
     request = make_request(

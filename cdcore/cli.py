@@ -33,6 +33,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask schedul
 Report = Annotated[bool, Option("--report", help="Also write report.html, the situation report.")]
 Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="Where the file does not tell it.")]
 Bands = Annotated[str | None, Option(metavar="NAMES", help="In the file's order, such as blue,green,red,nir.")]
+RadarUnit = Annotated[str | None, Option(metavar="amplitude|power|db", help="Where it was misjudged.")]
 Mask = Annotated[Path | None, Option(metavar="FILE", help="A raster or vector file of what to leave out.")]
 
 
@@ -71,6 +72,8 @@ def detect(
     bands_after: Bands = None,
     mask_before: Mask = None,
     mask_after: Mask = None,
+    radar_unit_before: RadarUnit = None,
+    radar_unit_after: RadarUnit = None,
     no_register: Annotated[bool, Option("--no-register", help="Compare the scenes just as they lie.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -78,13 +81,13 @@ def detect(
     """Compare two scenes and write ranked hot spots and change maps."""
     from cdcore.api import locate, make_request
 
-    def scene(path: str, date: str | None, bands: str | None, mask: Path | None) -> dict[str, object]:
+    def scene(path: str, date: str | None, bands: str | None, mask: Path | None, unit: str | None) -> dict[str, object]:
         names = [name.strip() for name in bands.split(",")] if bands else None
-        return {"paths": [locate(path)], "date": date, "bands": names, "mask": locate(mask)}
+        return {"paths": [locate(path)], "date": date, "bands": names, "mask": locate(mask), "radar_unit": unit}
 
     request = make_request(
-        before=scene(before, date_before, bands_before, mask_before),
-        after=scene(after, date_after, bands_after, mask_after),
+        before=scene(before, date_before, bands_before, mask_before, radar_unit_before),
+        after=scene(after, date_after, bands_after, mask_after, radar_unit_after),
         method=method, parameters=_parameters(settings), sensor=sensor, pixel_size=pixel_size, aoi=locate(aoi),
         examples=locate(examples), footprints=locate(footprints), registration=not no_register,
         cut={"sensitivity": sensitivity, "min_area": min_area, "epsilon": epsilon},

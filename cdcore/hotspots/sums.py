@@ -82,10 +82,10 @@ def measure(
     around_rows, around_columns, around_region = _surroundings(rows, columns, region, (mask == 0) & ~np.isnan(score))
     places = np.stack([np.ones(rows.size), columns + (outer.left + 0.5), rows + (outer.top + 0.5), evidence])
     area, x, y, total = _add(places, region, count)
-    return Sums(
-        area, x, y, total, _add(tones(rows, columns), region, count), np.bincount(around_region, minlength=count).astype(float),
-        _add(tones(around_rows, around_columns), around_region, count), peak.astype(float), peak_at,
-    )  # fmt: skip
+    inside = _add(tones(rows, columns), region, count)
+    around = _add(tones(around_rows, around_columns), around_region, count)
+    around_area = np.bincount(around_region, minlength=count).astype(float)
+    return Sums(area, x, y, total, inside, around_area, around, peak.astype(float), peak_at)
 
 
 def _surroundings(
