@@ -15,11 +15,12 @@ DESCRIPTOR_RADIUS = 12.0
 """In units of the scale, alpha."""
 _SCALES_PER_OCTAVE = 3
 _HARRIS = 0.04
-_RINGS = (0.25, 0.73)
+RINGS = (0.25, 0.73)
 _SECTORS = 8
 _BINS = 8
 _ORIENTATION_BINS = 36
 _BATCH = 4096
+_SMALLEST = 16
 
 
 def sar_sift(
@@ -35,13 +36,12 @@ def sar_sift(
     for index in range(scales):
         octave, level = divmod(index, _SCALES_PER_OCTAVE)
         if octave and not level:
-            height, width = (side // 2 for side in amplitude.shape)
-            if min(height, width) < 8:
+            if min(amplitude.shape) < _SMALLEST:
                 break
-            amplitude = cv2.resize(amplitude[: 2 * height, : 2 * width], (width, height), interpolation=cv2.INTER_AREA)
+            amplitude = halved(amplitude)
         alpha = FIRST_ALPHA * 2 ** (level / _SCALES_PER_OCTAVE)
         dx, dy = ratio_gradient(amplitude, alpha)
-        points, strengths = _corners(_harris(dx, dy, alpha), threshold)
+        points, strengths = _corners(corner_response(dx, dy, alpha), threshold)
         descriptors = [np.empty((0, (1 + 2 * _SECTORS) * _BINS), np.float32)]
         for start in range(0, len(points), _BATCH):
             batch = points[start : start + _BATCH]
@@ -50,6 +50,13 @@ def sar_sift(
         size = 2**octave
         parts.append(((points + 0.5) * size, np.full(len(points), alpha * size), strengths, np.vstack(descriptors)))
     return Features(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def halved(image: np.ndarray) -> np.ndarray:
+    """The mean of each 2 × 2 pixels. An odd last row or column is repeated."""
+    if image.shape[0] % 2 or image.shape[1] % 2:
+        image = cv2.copyMakeBorder(image, 0, image.shape[0] % 2, 0, image.shape[1] % 2, cv2.BORDER_REPLICATE)
+    return cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
 
 
 def ratio_gradient(amplitude: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
@@ -62,7 +69,7 @@ def ratio_gradient(amplitude: np.ndarray, alpha: float) -> tuple[np.ndarray, np.
     return np.log(dx), np.log(dy)
 
 
-def _harris(dx: np.ndarray, dy: np.ndarray, alpha: float) -> np.ndarray:
+def corner_response(dx: np.ndarray, dy: np.ndarray, alpha: float) -> np.ndarray:
     xx, xy, yy = (cv2.GaussianBlur(part, (0, 0), math.sqrt(2) * alpha) for part in (dx * dx, dx * dy, dy * dy))
     return np.float32(alpha**4) * (xx * yy - xy * xy - np.float32(_HARRIS) * (xx + yy) ** 2)
 
@@ -87,7 +94,7 @@ def _pattern() -> tuple[np.ndarray, np.ndarray]:
     rings = ((0.08, 4), (0.19, 8), (0.33, 16), (0.49, 16), (0.65, 24), (0.8, 24), (0.93, 32))
     radii = np.concatenate([np.full(count, radius) for radius, count in rings])
     turns = np.concatenate([(np.arange(count) + 0.5) / count for _, count in rings])
-    ring = np.digitize(radii, _RINGS)
+    ring = np.digitize(radii, RINGS)
     return radii * np.exp(2j * np.pi * turns), np.where(ring, 1 + (ring - 1) * _SECTORS + turns * _SECTORS, 0).astype(
         int
     )
