@@ -1,0 +1,103 @@
+"""The watch's pixels and its fragments. They follow from the earliest scene and the area, whatever came first."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import shapely
+from affine import Affine
+from rasterio.crs import CRS
+
+from cdcore.errors import LimitError
+from cdcore.grid import Box, Grid
+from cdcore.monitor.settings import Settings
+from cdcore.scenes.vectors import read_polygons
+
+MOST_FRAGMENTS = 100_000
+_SLIVER = 8
+"""Pixels. A scene that reaches no farther than this past a fragment's edge does not open the next row for it."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    grid: Grid
+    """North-up. Fragment (0, 0) starts at its corner; with no area, later scenes may reach outside it on any side."""
+    area: shapely.Geometry | None
+    """In the grid's pixels."""
+    side: int
+
+    @classmethod
+    def of(cls, earliest: Grid, area_file: Path | None, settings: Settings) -> Self:
+        grid = _north_up(earliest, settings) if earliest.crs else _plain(earliest, settings)
+        if area_file is None:
+            return cls(grid, None, settings.fragment)
+        area = shapely.union_all(read_polygons(area_file, grid))
+        if grid.crs:
+            box = Box.around(*np.round(area.bounds, 2))
+            grid, area = grid.cut(box), moved(area, -box.left, -box.top)
+        if grid.box.reduced(settings.fragment).size > MOST_FRAGMENTS:
+            raise LimitError(
+                f"The area in {area_file.name} spans {grid.box.reduced(settings.fragment).size:,} fragments, and the "
+                f"limit is {MOST_FRAGMENTS:,}. Split it between watches, or give a larger --fragment or --resolution."
+            )
+        return cls(grid, area, settings.fragment)
+
+    def box_of(self, scene: Grid) -> Box:
+        """The part of the watch that a scene covers."""
+        if self.grid.crs is None:
+            return self.grid.box
+        x, y = scene.outline_on(self.grid)
+        left, top, right, bottom = (round(edge) for edge in (x.min(), y.min(), x.max(), y.max()))
+        if self.area is not None:
+            return Box.around(left, top, right, bottom) & self.grid.box
+        if min(right - left, bottom - top) > 4 * _SLIVER:
+            left, top = (edge + self._sliver(-edge) for edge in (left, top))
+            right, bottom = (edge - self._sliver(edge) for edge in (right, bottom))
+        return Box.around(left, top, right, bottom)
+
+    def from_corner(self, box: Box) -> Box:
+        """The box drawn out to a fragment's corner, so that a method's fragments fall on the watch's."""
+        return Box.around(box.left - box.left % self.side, box.top - box.top % self.side, box.right, box.bottom)
+
+    def area_on(self, box: Box) -> shapely.Geometry | None:
+        return self.area and moved(self.area, -box.left, -box.top)
+
+    def squares(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return shapely.box(*(np.array([columns, rows, columns + 1, rows + 1]) * self.side))
+
+    def _sliver(self, edge: int) -> int:
+        return edge % self.side if edge % self.side <= _SLIVER else 0
+
+
+def fragment_name(row: int, column: int) -> str:
+    return f"r{row}c{column}"
+
+
+def moved(shapes: shapely.Geometry | np.ndarray, across: float, down: float) -> shapely.Geometry | np.ndarray:
+    return shapely.transform(shapes, lambda xy: xy + np.array([across, down]))
+
+
+def relative(box: Box, origin: Box, step: int = 1) -> Box:
+    """A box on the watch's grid reduced by `step`, counted from the corner of `origin` instead."""
+    return Box(box.top - round(origin.top / step), box.left - round(origin.left / step), *box.shape)
+
+
+def _plain(earliest: Grid, settings: Settings) -> Grid:
+    return Grid(earliest.width, earliest.height, stated_pixel_size=settings.pixel_size or earliest.pixel_size)
+
+
+def _north_up(earliest: Grid, settings: Settings) -> Grid:
+    """The scene's own pixels where they are north-up; otherwise square ones in its UTM zone."""
+    own, transform = earliest.pixel_size or 1.0, earliest.transform
+    if transform.b == transform.d == 0 and transform.e < 0 < transform.a:
+        scale = max(round((settings.resolution or own) / own, 2), 1)
+        width, height = (max(math.floor(side / scale), 1) for side in (earliest.width, earliest.height))
+        return Grid(width, height, transform * Affine.scale(scale), earliest.crs)
+    longitude, latitude = map(float, earliest.to_map(earliest.width / 2, earliest.height / 2))
+    zone = CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6))
+    size = max(settings.resolution or 0, float(f"{own:.3g}"))
+    unplaced = Grid(1, 1, Affine.scale(size, -size), zone)
+    x, y = earliest.outline_on(unplaced)
+    return unplaced.cut(Box.around(x.min(), y.min(), x.max(), y.max()))

@@ -1,0 +1,91 @@
+"""The files that a watch publishes beside its manifest."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import rasterio.features
+import shapely
+from affine import Affine
+
+from cdcore.export.tables import to_csv
+from cdcore.hotspots.geojson import to_geojson
+from cdcore.monitor.events import PERSISTENCES, RETURN, published
+from cdcore.monitor.fragments import STATUSES
+from cdcore.monitor.layout import relative
+from cdcore.monitor.state import States
+from cdcore.monitor.store import Watch
+from cdcore.monitor.wording import describe_step
+from cdcore.rasters import cog_writer
+from cdcore.storage import partial_name, write_atomically, writing
+
+EVENTS, EVENTS_CSV, FIRST_CHANGE = "events.geojson", "events.csv", "first_change.tif"
+FRAGMENTS, TIMELINE = "fragments.geojson", "timeline.csv"
+OUTPUTS = (EVENTS, EVENTS_CSV, FIRST_CHANGE, FRAGMENTS, TIMELINE)
+NEVER_SEEN = -1
+_BLOCK = 1024
+
+
+def write_outputs(watch: Watch) -> None:
+    events, folder = published(watch.events), watch.folder
+    _write_first_change(watch, folder / FIRST_CHANGE)
+    write_atomically(folder / FRAGMENTS, to_geojson(fragment_table(watch), watch.layout.grid))
+    write_atomically(folder / TIMELINE, to_csv(timeline(watch)))
+    write_atomically(folder / EVENTS_CSV, to_csv(pd.DataFrame(events.drop(columns="geometry"))))
+    write_atomically(folder / EVENTS, to_geojson(events, watch.layout.grid))
+
+
+def timeline(watch: Watch) -> pd.DataFrame:
+    """One row a scene. Areas are in square metres, or in pixels where their size is unknown."""
+    events, fragments = watch.events, watch.fragments
+    unit = "m2" if watch.layout.grid.pixel_size else "px"
+    numbers, total = [step.number for step in watch.steps], fragments.areas.sum()
+
+    def per_step(chosen: gpd.GeoDataFrame) -> np.ndarray:
+        return chosen.groupby("step")[f"area_{unit}"].sum().reindex(numbers, fill_value=0).to_numpy(float).round(2)
+
+    return pd.DataFrame(
+        {
+            "date": [str(step.date) for step in watch.steps],
+            "scene": [step.kept.name for step in watch.steps],
+            "compared_share": [round(min(step.record.seen.compared / total, 1), 4) for step in watch.steps],
+            "covered_share": (fragments.covered @ fragments.areas / total).round(4),
+            "events": events["step"].value_counts().reindex(numbers, fill_value=0).to_numpy(),
+            f"changed_{unit}": per_step(events),
+            **{f"{kind}_{unit}": per_step(events[events["persistence"] == kind]) for kind in PERSISTENCES},
+            "note": [describe_step(step, watch) for step in watch.steps],
+        }
+    )
+
+
+def fragment_table(watch: Watch) -> gpd.GeoDataFrame:
+    """As they stand after the last date."""
+    fragments, latest = watch.fragments, watch.steps[-1].date
+    dates = [watch.steps[number - 1].date if number else None for number in fragments.last_seen[-1].tolist()]
+    columns = {
+        "fragment": fragments.names,
+        "status": [STATUSES[status] for status in fragments.status[-1]],
+        "last_seen": dates,
+        "age_days": pd.array([date and (latest - date).days for date in dates], "Int64"),
+        "covered_share": fragments.covered[-1].astype(float).round(3),
+    }
+    return gpd.GeoDataFrame(columns, geometry=fragments.squares)
+
+
+def _write_first_change(watch: Watch, path: Path) -> None:
+    """YYYYMMDD of the first scene that showed a change; 0 where none did."""
+    events = watch.events[watch.events["persistence"] != RETURN].sort_values("step", ascending=False)
+    outlines, days = events.geometry.to_numpy(), [int(date.replace("-", "")) for date in events["date_after"]]
+    index, states, partial = shapely.STRtree(outlines), States.after(watch.steps, watch.extent), partial_name(path)
+    try:
+        with writing(path):
+            with cog_writer(partial, watch.grid, "int32", NEVER_SEEN) as write:
+                for block in watch.extent.tiles(_BLOCK):
+                    values = np.where(states.read(block).seen > 0, 0, NEVER_SEEN).astype(np.int32)
+                    if shapes := [(outlines[i], days[i]) for i in np.sort(index.query(shapely.box(*block.bounds)))]:
+                        rasterio.features.rasterize(shapes, out=values, transform=Affine.translation(*block.bounds[:2]))
+                    write(relative(block, watch.extent), values)
+            partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,86 @@
+"""The dates as pictures on the watch's grid, in one light, and the time-lapse made of them."""
+
+import io
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+from PIL import Image, ImageDraw, ImageFont
+
+from cdcore.align.pair import Pair
+from cdcore.monitor.events import LASTING, NEW, RETURN, REVERTED
+from cdcore.monitor.steps import Step
+from cdcore.monitor.store import Watch
+from cdcore.monitor.views import as_scene
+from cdcore.render.imagery import Paint, pair_imagery, scene_imagery
+from cdcore.render.overlays import blend
+from cdcore.render.pictures import draw_outlines, picture
+from cdcore.scenes.scene import Scene
+
+TIMELAPSE = "timelapse.gif"
+COLOURS = {LASTING: (255, 77, 109), NEW: (255, 196, 61), REVERTED: (56, 208, 255), RETURN: (196, 181, 253)}
+_SIDE, _FRAME_MS, _LAST_FRAME_MS = 1000, 1100, 2400
+_LEAST_SHARED = 0.2
+_BACKGROUND = (24, 30, 40, 255)
+
+
+def shown_scene(watch: Watch, step: Step) -> Scene:
+    """Registered, with its clouds, over all that the watch covers."""
+    view = step.view.for_display()
+    return as_scene(view.scene, watch.layout.grid, watch.extent, view.scene.band_names, view.read)
+
+
+def date_imagery(watch: Watch, step: Step, preset: str | None = None) -> Paint:
+    """Stretched to look like the fullest view of the area, so that playing the dates shows change and not weather."""
+    model = max(watch.steps, key=lambda other: round(_seen(other) / watch.extent.size, 1))
+    scene, shared = shown_scene(watch, step), (model.record.box & step.record.box).size
+    alike = step.kept.bands == model.kept.bands and shared >= _LEAST_SHARED * watch.extent.size
+    if step is model or not alike:
+        return scene_imagery(scene, preset)
+    pair = Pair(shown_scene(watch, model), scene, watch.grid, watch.grid, scene.sensor or "optical", True)
+    return pair_imagery(pair, preset)[1]
+
+
+def timelapse(watch: Watch, preset: str | None = None) -> bytes:
+    """An animated GIF: each date with its events outlined. Ground that a scene misses keeps its last picture."""
+    frames, file = _frames(watch, preset), io.BytesIO()
+    durations = [_FRAME_MS] * (len(watch.steps) - 1) + [_LAST_FRAME_MS]
+    next(frames).save(file, "GIF", save_all=True, append_images=frames, duration=durations, loop=0)
+    return file.getvalue()
+
+
+def _seen(step: Step) -> int:
+    return sum(step.record.seen.model_dump().values())
+
+
+def _frames(watch: Watch, preset: str | None) -> Iterator[Image.Image]:
+    ground = None
+    for step in watch.steps:
+        pixels = picture(date_imagery(watch, step, preset), watch.grid, _SIDE)
+        ground = blend(np.full_like(pixels, _BACKGROUND) if ground is None else ground, pixels, 1.0)
+        frame, events = ground.copy(), watch.events[watch.events["step"] == step.number]
+        shown = {kind: group.geometry.to_numpy() for kind, group in events.groupby("persistence")}
+        for kind, outlines in shown.items():
+            draw_outlines(frame, watch.extent, shapely.multipolygons(shapely.get_parts(outlines)), COLOURS[kind])
+        image = Image.fromarray(frame).convert("RGB")
+        _caption(image, step, list(shown))
+        yield _paletted(image)
+
+
+def _paletted(image: Image.Image) -> Image.Image:
+    """The outlines' colours are kept exact, however few pixels have them."""
+    palette = image.reduce(3).quantize(256 - len(COLOURS) - 1).getpalette() or []
+    swatch = Image.new("P", (1, 1))
+    swatch.putpalette([*palette[: 3 * (255 - len(COLOURS))], 255, 255, 255, *np.ravel(list(COLOURS.values())).tolist()])
+    return image.quantize(palette=swatch)
+
+
+def _caption(image: Image.Image, step: Step, kinds: list[str]) -> None:
+    draw, font = ImageDraw.Draw(image), ImageFont.load_default(20)
+    simulated = ["simulated"] if "simulated" in step.kept.name.lower() else []
+    left = 12.0
+    for text in (str(step.date), *simulated, *kinds):
+        width = draw.textlength(text, font)
+        draw.rounded_rectangle((left, 12, left + width + 20, 46), 7, _BACKGROUND[:3])
+        draw.text((left + 10, 29), text, COLOURS.get(text, (255, 255, 255)), font, "lm")
+        left += width + 26
