@@ -28,14 +28,3 @@ def read_and_score(box: Box, pair: Pair, detector: Detector) -> tuple[Block | No
     score = bits.view(np.float32)
     np.copyto(score, np.nan, where=~block.valid[core])
     return block, score
-
-
-def write_evidence(path, pair, detector, runner):
-    from functools import partial
-
-    from cdcore.rasters import cog_writer
-
-    with cog_writer(path, pair.grid, "float32", np.nan) as write:
-        runner.stream(
-            "Comparing the dates", partial(score_box, pair=pair, detector=detector), runner.blocks(pair.grid.box), write
-        )
