@@ -73,7 +73,7 @@ def describe_scene(scene: Scene) -> SceneInfo:
 
 
 def _crs_name(crs: CRS) -> str:
-    authority = crs.to_authority(confidence_threshold=90)
+    authority = crs.to_authority()
     return ":".join(authority) if authority else crs.to_proj4() or "custom"
 
 

@@ -1,30 +1,138 @@
 """From a SceneSpec to a Scene."""
 
-import datetime
-import re
+import itertools
+from dataclasses import replace
 from pathlib import Path
 
-import rasterio
-from rasterio.enums import ColorInterp
-from rasterio.errors import RasterioIOError
+from cdcore.errors import NoOverlapError, ParameterError, UnreadableSceneError
+from cdcore.scenes.assembly import join_tiles, open_group, overlap
+from cdcore.scenes.band_names import common_name
+from cdcore.scenes.dates import dates_in_name
+from cdcore.scenes.grouping import Group, group_bands, has_one_band, image_files, split_off_masks
+from cdcore.scenes.header import read_header
+from cdcore.scenes.hosts import is_url
+from cdcore.scenes.layers import Layer, mask_reader
+from cdcore.scenes.quality import quality_named
+from cdcore.scenes.reading.composites import Georeferenced, Masked, Polygons
+from cdcore.scenes.reading.mapping import Placement
+from cdcore.scenes.scene import Band, Reader, Scene, SceneSpec
+from cdcore.scenes.sources import file_name, is_raster, source_at
 
-from cdcore.errors import UnreadableSceneError
-from cdcore.grid import Grid
-from cdcore.scenes.raster_reader import RasterReader
-from cdcore.scenes.scene import Band, Scene, SceneSpec
+_SAME_GROUND = 0.9
+_MOST_OVERLAP_UNDATED = 0.3
 
 
 def open_scene(spec: SceneSpec) -> Scene:
-    path = Path(spec.paths[0])
-    try:
-        with rasterio.open(path) as file:
-            grid = Grid(file.width, file.height, file.transform, file.crs)
-            indexes = [i for i, role in enumerate(file.colorinterp) if role != ColorInterp.alpha]
-            plain = {1: ("grey",), 3: ("red", "green", "blue")}.get(len(indexes))
-            found = [file.descriptions[i] or (plain[i] if plain else f"band{i + 1}") for i in indexes]
-    except RasterioIOError as error:
-        raise UnreadableSceneError(f"{path.name} is not an image. Give a GeoTIFF, PNG or JPEG.") from error
-    bands = tuple(Band(name, index) for name, index in zip(spec.bands or found, indexes, strict=True))
-    written = re.search(r"\d{4}-\d\d-\d\d", path.name)
-    date = spec.date or (datetime.date.fromisoformat(written[0]) if written else None)
-    return Scene(spec, spec.name or path.name, grid, bands, RasterReader(str(path), grid), date, spec.sensor)
+    if not spec.paths:
+        raise UnreadableSceneError("The scene has no files. Give an image, a folder, an archive or a URL.")
+    files = [file for path in spec.paths for file in image_files(path)]
+    if not files:
+        raise _no_image(spec.paths[0])
+    one_by_one = [file_name(file) for file in files] == [file_name(path) for path in spec.paths]
+    container = None if one_by_one or len(spec.paths) > 1 else Path(spec.paths[0]).absolute()
+    files, sidecar_masks = split_off_masks(files)
+    names = spec.bands and tuple(common_name(name) or name.strip() for name in spec.bands)
+    layer = _open_tiles(group_bands(files), spec.model_copy(update={"bands": names}), one_by_one)
+    scene = _corrected(replace(layer.scene, spec=spec), container, names)
+    masks = [*([spec.mask] if spec.mask else []), *sidecar_masks.values()]
+    return with_clouds(scene, (*layer.clouds, *(_user_mask(mask, scene) for mask in masks)), *map(file_name, masks))
+
+
+def with_clouds(scene: Scene, clouds: tuple[Reader, ...], *mask_names: str) -> Scene:
+    def finished(reader: Reader) -> Scene:
+        reader = Georeferenced(reader, scene.grid) if scene.grid.crs else reader
+        return replace(scene, reader=reader, masks=(*scene.masks, *mask_names))
+
+    shown = finished(scene.reader)
+    return replace(finished(Masked(scene.reader, clouds)), shown=shown) if clouds else shown
+
+
+def _open_tiles(groups: list[Group], spec: SceneSpec, one_by_one: bool) -> Layer:
+    layers = [open_group(groups[0], spec)]
+    for group in groups[1:]:
+        layers.append(open_group(group, spec, layers[0] if layers[0].scene.bands else None))
+        if _are_tiles([layer.scene for layer in layers], one_by_one):
+            continue
+        files = tuple(itertools.chain(*groups))
+        if one_by_one and layers[0].scene.date == layers[-1].scene.date and all(map(has_one_band, files)):
+            return open_group(files, spec)
+        given = "The files given hold" if len(spec.paths) > 1 else f"{file_name(spec.paths[0])} holds"
+        raise UnreadableSceneError(
+            f"{given} more than one scene: {layers[0].scene.name} and {layers[-1].scene.name} are neither bands nor "
+            "tiles of one date. Give one scene; inside an archive, write archive.zip/image.tif."
+        )
+    return join_tiles(layers) if len(layers) > 1 else layers[0]
+
+
+def _are_tiles(scenes: list[Scene], one_by_one: bool) -> bool:
+    """Whether the last one goes with the others."""
+    *others, last = scenes
+    dates = {scene.date for scene in scenes} - {None}
+    if not all(scene.grid.crs for scene in scenes) or (len(dates) > 1 and not last.spec.date):
+        return False
+    most = _SAME_GROUND if dates or one_by_one else _MOST_OVERLAP_UNDATED
+    return all(overlap(other.grid, last.grid) < most for other in others)
+
+
+def _corrected(scene: Scene, container: Path | None, names: tuple[str, ...] | None) -> Scene:
+    """With the user's name, date and bands."""
+    spec = scene.spec
+    if not scene.bands:
+        raise UnreadableSceneError(
+            f"{scene.name} is a cloud mask, not an image. Give it together with its bands, or with --mask-before."
+        )
+    dates = (spec.date,) if spec.date else (scene.date,) if scene.date else scene.date_candidates
+    dates = dates or (dates_in_name(container.name) if container else ())
+    name = spec.name or (container.name if container else scene.name)
+    scene = replace(scene, name=name, date=dates[0] if len(dates) == 1 else None, date_candidates=())
+    if len(dates) > 1:
+        warning = (
+            f"The date of {name} may be {' or '.join(f'{date.day} {date:%B %Y}' for date in dates)}, so none is used. "
+            "Choose it on the Scenes page, or give --date-before or --date-after."
+        )
+        scene = replace(scene, date_candidates=dates, warnings=(*scene.warnings, warning))
+    return _renamed(scene, names) if names else scene
+
+
+def _renamed(scene: Scene, names: tuple[str, ...]) -> Scene:
+    if len(names) > len(scene.bands):  # the others name cloud masks, which are no longer bands
+        names = tuple(name for name in names if name != "mask" and not quality_named(name))
+    if len(names) != len(scene.bands) or len(set(names)) < len(names) or not all(names):
+        raise ParameterError(
+            f"{scene.name} has {len(scene.bands)} bands ({', '.join(scene.band_names)}), but the names given are "
+            f"{', '.join(names)}. Give one distinct name for each band, in that order."
+        )
+    bands = tuple(Band(name, band.index) for name, band in zip(names, scene.bands, strict=True))
+    return replace(scene, bands=bands, bands_assumed=False)
+
+
+def _user_mask(path: str, scene: Scene) -> Reader:
+    grid = scene.grid
+    if not is_url(path) and not is_raster(path):
+        from cdcore.scenes.vectors import read_polygons  # GeoPandas loads slowly
+
+        return Polygons(tuple(read_polygons(Path(path), grid)), grid)
+    header = read_header(source_at(path))
+    quality = quality_named(f"{file_name(path)} {header.labels[0]}", scene.instrument) or "mask"
+    own = header.placement.grid
+    if grid.crs and own.crs:
+        if not overlap(grid, own):
+            raise NoOverlapError(f"The mask {file_name(path)} lies outside {scene.name}. Give that scene's own mask.")
+        return mask_reader(header, 0, quality)
+    if own.shape != grid.shape:
+        raise ParameterError(
+            f"The mask {file_name(path)} is {own.width} × {own.height} pixels and {scene.name} is {grid.width} × "
+            f"{grid.height}. Give a mask of the same size, or georeference both."
+        )
+    return mask_reader(replace(header, placement=Placement(grid)), 0, quality)
+
+
+def _no_image(path: str) -> UnreadableSceneError:
+    name = Path(path).absolute().name
+    if ".SAFE" in path or "MTL" in name or name.startswith("MTD_"):
+        return UnreadableSceneError(
+            f"{name} has a product's metadata but none of its image files. Download the whole product."
+        )
+    return UnreadableSceneError(
+        f"{name} holds no image. Give a folder or archive with the scene's files; unpack archives inside it first."
+    )

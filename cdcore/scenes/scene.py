@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
 import numpy as np
+from affine import Affine
 from pydantic import BaseModel, ConfigDict
 
 from cdcore.grid import Grid
@@ -75,6 +76,8 @@ class Scene:
     """As stored. None for 8-bit pictures, which are read as they are."""
     masks: tuple[str, ...] = ()
     """The names of the cloud masks in force."""
+    world: Affine | None = None
+    """From pixels to map coordinates, where a world file gives them but nothing names their CRS."""
     shown: "Scene | None" = None
 
     def for_display(self) -> "Scene":

@@ -1,0 +1,163 @@
+"""Bands stacked, and tiles joined, into one scene."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from cdcore.errors import UnreadableSceneError
+from cdcore.grid import Box, Grid
+from cdcore.scenes import limits, netcdf
+from cdcore.scenes.band_names import (
+    POLARISATIONS,
+    REFLECTIVE,
+    common_name,
+    conventional_names,
+    distinct,
+    instrument_named,
+    instrument_numbering,
+)
+from cdcore.scenes.grouping import Group, band_label, common_stem
+from cdcore.scenes.header import Header, read_header
+from cdcore.scenes.layers import Layer, open_layer
+from cdcore.scenes.naming import say_nothing
+from cdcore.scenes.quality import quality_named
+from cdcore.scenes.reading.composites import Mosaic, Stack
+from cdcore.scenes.scene import Band, SceneSpec
+from cdcore.scenes.sources import file_name, source_at
+
+_ORDER = (*REFLECTIVE, *POLARISATIONS)
+
+
+def open_group(group: Group, spec: SceneSpec, lead: Layer | None = None) -> Layer:
+    if len(group) > 1:
+        return _open_bands(group, spec, lead)
+    source = source_at(group[0])
+    if contents := netcdf.contents_of(source):
+        return _open_netcdf(contents, spec)
+    header = read_header(source)
+    return open_layer(_named(header, spec.bands) if spec.bands else header, spec, lead=lead)
+
+
+def stack(headers: Sequence[Header], spec: SceneSpec, step: int | None = None, lead: Layer | None = None) -> Layer:
+    """On the grid of the finest band."""
+    layers: list[Layer] = []
+    for header in headers:
+        layers.append(open_layer(header, spec, step, lead or next((one for one in layers if one.scene.bands), None)))
+    scenes = [layer.scene for layer in layers]
+    first = next((layer for layer in layers if layer.scene.bands), layers[0])
+    for scene in scenes:
+        if not _same_ground(first.scene.grid, scene.grid):
+            raise UnreadableSceneError(
+                f"{first.scene.name} and {scene.name} are given as bands of one scene, but differ in extent or "
+                "georeference. Give bands of one product."
+            )
+    bands = [(scene, band) for scene in scenes for band in scene.bands]
+    limits.check_bands(first.scene.name, len(bands))
+    scene = replace(
+        first.scene,
+        grid=max((scene.grid for scene, _ in bands), key=lambda grid: grid.width, default=first.scene.grid),
+        bands=tuple(Band(name, i) for i, name in enumerate(distinct([band.name for _, band in bands]))),
+        reader=Stack(tuple((scene.reader, band.index) for scene, band in bands)),
+        masks=tuple(mask for scene in scenes for mask in scene.masks),
+    )
+    return replace(first, scene=scene, clouds=tuple(cloud for layer in layers for cloud in layer.clouds))
+
+
+def join_tiles(layers: Sequence[Layer]) -> Layer:
+    """On the first tile's grid, extended to hold them all."""
+    first = layers[0].scene
+    for scene in (layer.scene for layer in layers):
+        if not set(first.band_names) <= set(scene.band_names):
+            raise UnreadableSceneError(
+                f"{first.name} and {scene.name} are given as tiles of one scene, but have different bands "
+                f"({', '.join(first.band_names)} and {', '.join(scene.band_names)}). Give tiles of one product."
+            )
+    x, y = np.hstack([np.array(layer.scene.grid.outline_on(first.grid)) for layer in layers])
+    grid = first.grid.cut(Box.around(*(round(edge, 2) for edge in (x.min(), y.min(), x.max(), y.max()))))
+    limits.check_pixels(f"The mosaic of {first.name} and the other tiles", grid.width, grid.height)
+    tiles = [layer.scene.with_bands(first.band_names) for layer in layers]
+    scene = replace(
+        first,
+        name=f"{first.name} and {len(layers) - 1} more",
+        grid=grid,
+        bands=tuple(Band(name, index) for index, name in enumerate(first.band_names)),
+        reader=Mosaic(tuple((tile.reader, tuple(band.index for band in tile.bands)) for tile in tiles)),
+        masks=tuple(dict.fromkeys(mask for tile in tiles for mask in tile.masks)),
+    )
+    return Layer(scene, tuple(cloud for layer in layers for cloud in layer.clouds))
+
+
+def footprint(grid: Grid, on: Grid) -> shapely.Geometry:
+    return shapely.MultiPoint(np.column_stack(grid.outline_on(on))).convex_hull
+
+
+def overlap(one: Grid, other: Grid) -> float:
+    """The shared part of the smaller of two georeferenced grids."""
+    first, second = shapely.box(*one.box.bounds), footprint(other, one)
+    return float(first.intersection(second).area / min(first.area, second.area)) if second.area else 0.0
+
+
+def _same_ground(one: Grid, other: Grid) -> bool:
+    return overlap(one, other) > 0.8 if one.crs and other.crs else (one.shape, one.crs) == (other.shape, other.crs)
+
+
+def _open_bands(group: Group, spec: SceneSpec, lead: Layer | None) -> Layer:
+    labels = [band_label(path) or "" for path in group]
+    headers = [read_header(source_at(path)) for path in group]
+    folders = " ".join(re.split(r"[\\/]", group[0])[-2:])
+    instrument = headers[0].facts.instrument or instrument_named(folders) or instrument_numbering(labels)
+    counted = say_nothing(labels, instrument) and not (instrument and all(labels))
+    if spec.bands and len(spec.bands) == len(group) and not any(quality_named(label) for label in labels):
+        names, counted = list(spec.bands), False
+    elif counted:
+        names = list(conventional_names(len(group), headers[0].stored.data_type, instrument))
+    else:
+        names = [
+            common_name(label, instrument) or label or file_name(path)
+            for label, path in zip(labels, group, strict=True)
+        ]
+    headers = [replace(one, facts=replace(one.facts, instrument=instrument)) for one in headers]
+    named = [_named(header, (name,)) for header, name in zip(headers, names, strict=True)]
+    layer = stack(named if counted or tuple(names) == spec.bands else _worth_reading(named), spec, lead=lead)
+    name = common_stem(group[0]) or folders.split(" ")[0] or layer.scene.name
+    return replace(layer, scene=replace(layer.scene, name=name, bands_assumed=counted))
+
+
+def _worth_reading(headers: list[Header]) -> list[Header]:
+    """Of a whole product: the six reflective bands or the polarisations, in order, and the cloud mask."""
+    by_name = {(header.facts.bands or ("",))[0]: header for header in headers}
+    main = [by_name[name] for name in _ORDER if name in by_name]
+    masks = [header for name, header in by_name.items() if name == "mask" or quality_named(name)]
+    return main + masks if len(main) >= min(3, len(headers) - len(masks)) else headers
+
+
+def _open_netcdf(contents: netcdf.Contents, spec: SceneSpec) -> Layer:
+    step = contents.step_for(spec.date)
+    headers = [read_header(variable) for variable in contents.variables]
+    # Often only the first variable names the grid that they share.
+    placed = next((header for header in headers if header.placement.grid.crs), headers[0])
+    headers = [replace(header, placement=placed.placement, warnings=placed.warnings) for header in headers]
+    labels = [header.labels[0] for header in headers]
+    counted = len(headers) > 1 and say_nothing(labels, None)
+    if counted:
+        names = conventional_names(len(headers), headers[0].stored.data_type, None)
+        headers = [_named(header, (name,)) for header, name in zip(headers, names, strict=True)]
+    if len(headers) == 1:
+        layer = open_layer(
+            replace(headers[0], labels=("",) * len(headers[0].labels)) if step is None else headers[0], spec, step
+        )
+        scene = layer.scene
+    else:
+        layer = stack(headers, spec, step)
+        warning = f"{layer.scene.name} holds the variables {', '.join(labels)}; they were stacked as bands."
+        scene = replace(layer.scene, bands_assumed=counted, warnings=(*layer.scene.warnings, warning))
+    if step is not None:
+        scene = replace(scene, date=contents.dates[step], date_candidates=())
+    return replace(layer, scene=scene)
+
+
+def _named(header: Header, names: tuple[str, ...]) -> Header:
+    return replace(header, facts=replace(header.facts, bands=names))

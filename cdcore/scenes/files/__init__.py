@@ -1,0 +1,1 @@
+"""Getting at the bytes of an input, and at nothing else."""

@@ -1,0 +1,131 @@
+"""The raster formats that are accepted, told by their first bytes, and whether a file is all there."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from rasterio.io import DatasetReader
+
+from cdcore.errors import UnreadableSceneError
+from cdcore.scenes.files.text import decode
+
+# GDAL is never left to choose: some of its drivers read whatever path or address a file names.
+_SIGNATURES = {
+    "GTiff": rb"II[*+]\0|MM\0[*+]",
+    "PNG": rb"\x89PNG\r\n",
+    "JPEG": rb"\xff\xd8\xff",
+    "JP2OpenJPEG": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+    "NITF": rb"NITF0|NSIF0",
+    "HFA": rb"EHFA_HEADER_TAG\0",
+    "netCDF": rb"CDF[\x01\x02\x05]|\x89HDF\r\n",
+    "BMP": rb"BM....\0\0\0\0",
+    "WEBP": rb"RIFF....WEBP",
+}
+_ACCEPTED = "Give a GeoTIFF, PNG, JPEG, JPEG 2000, NITF, ENVI, ERDAS or NetCDF file, or a Landsat or Sentinel product."
+_POINTERS = re.compile(r"<(VRTDataset|GDAL_WMS|GDAL_WMTS|WCS_GDAL|MRF_META|GDALTileIndex|OGRVRT)", re.IGNORECASE)
+
+
+def head_of(path: Path, size: int = 2048) -> bytes:
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def driver_by_signature(head: bytes) -> str | None:
+    return next((name for name, start in _SIGNATURES.items() if re.match(start, head, re.DOTALL)), None)
+
+
+def driver_of(path: Path) -> str | None:
+    return driver_by_signature(head_of(path, 32)) or ("ENVI" if _has_envi_header(path) else None)
+
+
+def _has_envi_header(path: Path) -> bool:
+    headers = [base + ending for base in (path.stem, path.name) for ending in (".hdr", ".HDR")]
+    return path.suffix.lower() in ("", ".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi") and any(
+        header.is_file() and head_of(header, 4) == b"ENVI" for header in map(path.with_name, headers)
+    )
+
+
+def not_an_image(name: str, head: bytes) -> UnreadableSceneError:
+    text = decode(head)
+    if not head:
+        return UnreadableSceneError(f"{name} is empty. Copy or download it again.")
+    if _POINTERS.search(text):
+        return UnreadableSceneError(
+            f"{name} is a virtual raster: it only names other files or addresses, which are not followed. "
+            "Turn it into a GeoTIFF with `gdal_translate`."
+        )
+    if text.startswith("{") and re.search(r'"stac_(version|extensions)"|"assets"|"eo:', text):
+        return UnreadableSceneError(
+            f"{name} is a STAC record: it lists addresses and holds no pixels. "
+            "Search its catalogue on the Scenes page, or give the URLs of its bands."
+        )
+    if name.lower().endswith((".img", ".dat", ".bsq", ".bil", ".bip")):
+        return UnreadableSceneError(f"{name} is not an image on its own. If it is ENVI data, add its .hdr file.")
+    return UnreadableSceneError(f"{name} is not an image. {_ACCEPTED}")
+
+
+def damaged(name: str) -> UnreadableSceneError:
+    return UnreadableSceneError(f"{name} is cut short or damaged. Copy or download it again.")
+
+
+def is_whole(path: Path, file: DatasetReader) -> bool:
+    """GDAL reads the missing end of several formats as zeros; for others this finds the fault before a run does."""
+    check = {"GTiff": _tiff, "PNG": _png, "ENVI": _envi, "NITF": _nitf, "netCDF": _netcdf, "JP2OpenJPEG": _jpeg2000}
+    return file.driver not in check or check[file.driver](path, file)
+
+
+def _tiff(path: Path, file: DatasetReader) -> bool:
+    height, width = file.block_shapes[0]
+    last = f"{(file.width - 1) // width}_{(file.height - 1) // height}"
+    ends = (
+        sum(int(file.get_tag_item(f"BLOCK_{item}_{last}", "TIFF", band) or 0) for item in ("OFFSET", "SIZE"))
+        for band in {1, file.count}
+    )
+    return max(ends) <= path.stat().st_size
+
+
+def _png(path: Path, file: DatasetReader) -> bool:
+    with path.open("rb") as data:
+        data.seek(8)
+        while len(header := data.read(8)) == 8:
+            if header[4:] == b"IEND":
+                return True
+            data.seek(int.from_bytes(header[:4]) + 4, 1)
+    return False
+
+
+def _jpeg2000(path: Path, file: DatasetReader) -> bool:
+    size, start = path.stat().st_size, 0
+    with path.open("rb") as data:
+        while len(header := data.read(16)) >= 8 and header[0] != 0xFF and (length := int.from_bytes(header[:4])):
+            start += int.from_bytes(header[8:]) or size if length == 1 else length
+            if header[4:8] == b"jp2c" or start > size:
+                return start <= size
+            data.seek(start)
+        data.seek(max(size - 64, 0))  # a code stream of unstated length runs to its end marker
+        return b"\xff\xd9" in data.read()
+
+
+def _envi(path: Path, file: DatasetReader) -> bool:
+    header = file.tags(ns="ENVI")
+    pixels = file.width * file.height * file.count * np.dtype(file.dtypes[0]).itemsize
+    offset = header.get("header_offset", "0")
+    return header.get("file_compression") == "1" or path.stat().st_size >= pixels + int(offset.isdigit() and offset)
+
+
+def _nitf(path: Path, file: DatasetReader) -> bool:
+    head = head_of(path, 354)
+    stated = head[342:354]
+    return head[4:9] == b"02.00" or not stated.isdigit() or stated == b"9" * 12 or int(stated) <= path.stat().st_size
+
+
+def _netcdf(path: Path, file: DatasetReader) -> bool:
+    if head_of(path, 4) not in (b"CDF\x01", b"CDF\x02"):
+        return True  # HDF5 checks its own length
+    from scipy.io import netcdf_file
+
+    try:
+        netcdf_file(path, mmap=True).close()
+    except (ValueError, TypeError, IndexError):
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""What a mission's metadata says about one of its files."""

@@ -1,0 +1,100 @@
+"""Whether pixels come from a radar, and in which unit."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdcore.scenes.scene import Patch, RadarUnit
+
+_NEAR, _FAR = 2, 8
+_UNIT_WORDS: dict[RadarUnit, str] = {"db": r"db|decibels?", "amplitude": r"amp|amplitude", "power": r"power|intensity"}
+_RADAR_WORDS = r"sar|radar|grd[hm]?|slc|(sigma|gamma|beta) ?(0|nought)|terrasar|radarsat|palsar|iceye|capella|umbra"
+
+
+@dataclass(frozen=True)
+class Speckle:
+    """Of one band. Steps are median absolute differences of the logarithm."""
+
+    median: float
+    bright: float
+    """The 99th percentile."""
+    in_decibels: bool
+    near_step: float
+    far_step: float
+
+    @property
+    def is_evident(self) -> bool:
+        """Speckle is strong, and as strong between near pixels as between far ones; texture grows with distance."""
+        return self.near_step > 0.15 and self.near_step > 0.8 * self.far_step
+
+    @property
+    def is_possible(self) -> bool:
+        return self.near_step > 0.08 and self.near_step > 0.6 * self.far_step
+
+
+def measure_speckle(patches: Sequence[Patch]) -> Speckle | None:
+    layers = [np.where(patch.valid & (patch.values[0] != 0), patch.values[0], np.nan) for patch in patches]
+    values = np.concatenate([layer[np.isfinite(layer)] for layer in layers])
+    if values.size < 100:
+        return None
+    median, bright = np.percentile(values, (50, 99))
+    in_decibels = bool((values < 0).mean() > 0.3 and bright - median > 1 and median > -60)
+    with np.errstate(invalid="ignore"):
+        logs = [layer * np.log(10) / 20 if in_decibels else np.log(layer) for layer in layers]
+    return Speckle(float(median), float(bright), in_decibels, _step(logs, _NEAR), _step(logs, _FAR))
+
+
+def _step(logs: list[np.ndarray], lag: int) -> float:
+    steps = np.concatenate([(one[lag:] - one[:-lag]).ravel() for log in logs for one in (log[:, ::2], log.T[:, ::2])])
+    steps = np.abs(steps[np.isfinite(steps)])
+    return float(np.median(steps)) if steps.size else 0.0
+
+
+def named_as_radar(text: str) -> bool:
+    return re.search(rf"\b({_RADAR_WORDS})\b", _words(text)) is not None
+
+
+def _unit_named(text: str) -> RadarUnit | None:
+    return next((unit for unit, words in _UNIT_WORDS.items() if re.search(rf"\b({words})\b", _words(text))), None)
+
+
+def guess_unit(
+    speckle: Speckle | None, whole_numbers: bool, about: str = "", named: RadarUnit | None = None
+) -> RadarUnit:
+    """Negative values are decibels, whatever the name says. Power and amplitude differ in level and in spread."""
+    named = named or _unit_named(about)
+    if speckle is None:
+        return named or "amplitude"
+    if speckle.in_decibels:
+        return "db"
+    if named and (named != "db" or speckle.bright < 120):
+        return named
+    if whole_numbers:
+        return "amplitude"
+    if speckle.near_step > 0.7:  # more than one-look amplitude can give
+        return "power"
+    if speckle.median > 2:  # not calibrated
+        return "power" if speckle.bright > 8 * speckle.median else "amplitude"
+    usually_power = re.search(r"\b(rtc|(sigma|gamma|beta) ?0)\b", _words(about))
+    return (
+        "power"
+        if speckle.median < (0.24 if usually_power else 0.13) or speckle.bright > 4.5 * speckle.median
+        else "amplitude"
+    )
+
+
+def to_amplitude(values: np.ndarray, unit: RadarUnit | None) -> None:
+    """In place."""
+    if unit == "power":
+        np.sqrt(np.maximum(values, 0, out=values), out=values)
+    elif unit == "db":
+        np.clip(values, -200, 200, out=values)
+        values *= math.log(10) / 20
+        np.exp(values, out=values)
+
+
+def _words(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", " ", text.lower())

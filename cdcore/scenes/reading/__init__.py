@@ -1,0 +1,1 @@
+"""From stored pixels to physical values on any grid."""

@@ -1,0 +1,123 @@
+"""Reading one raster file onto any grid."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from affine import Affine
+
+from cdcore.grid import Box, Grid
+from cdcore.scenes.reading.levels import (
+    COARSE_FACTOR,
+    Averaged,
+    CoarseCopy,
+    Decoded,
+    Level,
+    blank,
+    paste,
+    read_padded,
+    renormalised,
+)
+from cdcore.scenes.reading.mapping import Placement
+from cdcore.scenes.reading.stored import overview_of
+from cdcore.scenes.scene import Patch
+
+_COPY_ABOVE = 4_000_000
+"""Pixels. Smaller files are averaged afresh on each read."""
+_TILE = 1280
+_MOST_WINDOW_SIDE = 4096
+_STEPS = 256
+"""Positions are rounded to 1/256 pixel, which float32 holds exactly whatever the window's origin."""
+
+
+@dataclass(frozen=True)
+class RasterReader:
+    """Averages whole pixels down to about the wanted size, then interpolates bilinearly."""
+
+    full: Decoded
+    placement: Placement
+    overviews: tuple[int, ...] = ()
+    """The reduction factors of the file's own overviews."""
+
+    def read(self, grid: Grid, bands: tuple[int, ...]) -> Patch:
+        level, scale = self._level_for(*self.placement.reduction(grid))
+        linear = self.placement.linear(grid)
+        if linear is not None and (box := _as_box(~scale * linear, grid)):
+            return read_padded(level, box, bands)
+        patch = blank(len(bands), grid.shape)
+        for tile in grid.box.tiles(_TILE):
+            x, y = self.placement.positions(grid.cut(tile))
+            inside = (x >= 0) & (x < self.full.box.width) & (y >= 0) & (y < self.full.box.height)
+            piece = _interpolate(level, _rounded(x, scale.a), _rounded(y, scale.e), inside, bands)
+            paste(patch, piece, tile.within(grid.box))
+        return patch
+
+    def _level_for(self, across: float, down: float) -> tuple[Level, Affine]:
+        """The level, and its pixels in those of the file."""
+        level, scale = self._stored_level(min(across, down))
+        across = min(math.floor(across / scale.a + 0.3), level.box.width)
+        down = min(math.floor(down / scale.e + 0.3), level.box.height)
+        if max(across, down) <= 1:
+            return level, scale
+        across, down = max(across, 1), max(down, 1)
+        return Averaged(level, across, down), scale * Affine.scale(across, down)
+
+    def _stored_level(self, reduction: float) -> tuple[Level, Affine]:
+        stored = self.full.stored
+        # Overviews are often made by nearest neighbour, so they are used only where they save much.
+        if not stored.source.remote and (reduction < COARSE_FACTOR or stored.box.size <= _COPY_ABOVE):
+            return self.full, Affine.identity()
+        if fitting := [index for index, factor in enumerate(self.overviews) if factor <= reduction * 1.01]:
+            overview = overview_of(stored, max(fitting, key=self.overviews.__getitem__))
+            if overview.masked == stored.masked:
+                scale = Affine.scale(stored.width / overview.width, stored.height / overview.height)
+                return Decoded(overview, self.full.decoding), scale
+        if reduction >= COARSE_FACTOR and not stored.source.remote:
+            return CoarseCopy(self.full), Affine.scale(COARSE_FACTOR)
+        return self.full, Affine.identity()
+
+
+def _as_box(to_level: Affine, grid: Grid) -> Box | None:
+    left, top = round(to_level.c), round(to_level.f)
+    same_size = Affine(to_level.a, to_level.b, 0, to_level.d, to_level.e, 0).almost_equals(Affine.identity(), 1e-8)
+    if same_size and max(abs(to_level.c - left), abs(to_level.f - top)) < 1e-3:
+        return Box(top, left, grid.height, grid.width)
+    return None
+
+
+def _rounded(position: np.ndarray, scale: float) -> np.ndarray:
+    """In steps, from the centre of the level's first pixel. The odd constant keeps round numbers off the ties."""
+    position = position * (_STEPS / scale)
+    position += 0.4871 - _STEPS / 2
+    return np.floor(position, out=position)
+
+
+def _interpolate(level: Level, x: np.ndarray, y: np.ndarray, inside: np.ndarray, bands: tuple[int, ...]) -> Patch:
+    if not inside.any():
+        return blank(len(bands), inside.shape)
+    whole = inside.all()
+    seen_x, seen_y = (x, y) if whole else (x[inside], y[inside])
+    window = Box.around(*(edge / _STEPS for edge in (seen_x.min(), seen_y.min(), seen_x.max(), seen_y.max()))).grown(2)
+    if max(window.shape) > _MOST_WINDOW_SIDE:  # across a seam or near a pole
+        patch, box = blank(len(bands), inside.shape), Box(0, 0, *inside.shape)
+        for part in (quarter.within(box) for quarter in box.tiles(-(-max(box.shape) // 2))):
+            paste(patch, _interpolate(level, x[part], y[part], inside[part], bands), part)
+        return patch
+    maps = [
+        ((axis - start * _STEPS) / _STEPS).astype(np.float32) for axis, start in ((x, window.left), (y, window.top))
+    ]
+    if not whole:
+        maps = [np.where(inside, axis, np.float32(0)) for axis in maps]
+    source = read_padded(level, window, bands)
+
+    def remap(layer: np.ndarray) -> np.ndarray:
+        return cv2.remap(layer, *maps, cv2.INTER_LINEAR)
+
+    if source.valid.all():
+        return Patch(np.stack([remap(layer) for layer in source.values]), inside)
+    weight = source.valid.astype(np.float32)
+    share = remap(weight)
+    values = renormalised(np.stack([remap(layer * weight) for layer in source.values]), share)
+    nearest = cv2.remap(weight, *(np.floor(axis + 0.5) for axis in maps), cv2.INTER_NEAREST)
+    return Patch(values, inside & (nearest > 0))
