@@ -30,18 +30,17 @@ with st.container(key="detect", horizontal=True, wrap=False, gap=None):
 with panel.container(key="detect-form"):
     detect_form(draft, scenes)
 
+shown = False
 with stage:
     try:
-        preview = draft.preview(workspace)
+        detect_map(draft, draft.preview(workspace))
     except CdcoreError as error:
-        preview = None
         empty_state("layers_clear", "Nothing to compare yet", plain(error))
-    else:
-        detect_map(draft, preview)
+        shown = True
 
 with panel.container(key="detect-run", gap="xsmall"), explained():
     problem, message = problem_of(draft), st.empty()
-    if problem and preview:
+    if problem and not shown:
         with message:
             show_problem(problem)
     if st.button("Find changes", type="primary", icon=":material/play_arrow:", disabled=bool(problem), width="stretch"):

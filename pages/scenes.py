@@ -3,7 +3,7 @@
 import streamlit as st
 
 from cdcore.web import context, navigation
-from cdcore.web.drafting import current_draft
+from cdcore.web.drafting import current_draft, expect_scenes
 from cdcore.web.scenes_adding import browse_folder, report_imports, upload_scenes
 from cdcore.web.scenes_gallery import gallery, no_scenes, pair_bar
 from cdcore.web.scenes_runs import run_list, storage
@@ -20,6 +20,8 @@ TABS = {
 stylesheet("shell/scenes.css")
 workspace = context.workspace()
 tab, place = navigation.tabs(TABS)
+if tab in ("catalogue", "samples"):
+    expect_scenes()
 
 with place:
     if tab == "yours":

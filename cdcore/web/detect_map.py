@@ -6,13 +6,14 @@ from functools import partial
 
 import shapely
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cdcore.align.register import register
 from cdcore.align.registration import Registration
 from cdcore.detectors.registry import METHODS
 from cdcore.errors import CdcoreError
 from cdcore.web import context
-from cdcore.web.detect_ties import tie_point_editor
+from cdcore.web.detect_ties import MAP_HEIGHT, tie_point_editor
 from cdcore.web.map_layers import Raster, Shapes, pair_rasters
 from cdcore.web.map_view import DrawArea, Pane, PickPoint, map_view
 from cdcore.web.parameter_form import grey_parameter
@@ -22,7 +23,6 @@ from cdcore.workspace.preview import Preview, area_on, footprints_on
 
 COMPARE, AREA, TIES, TARGET = "Compare", "Draw an area", "Tie points", "Pick the target"
 _TOOL, _PICKED = "detect_tool", "picked_target"
-_MAP_HEIGHT = "var(--cd-detect-map)"
 _MOST_DRAWN = 3000
 _VERDICTS = {
     "aligned": ":green-badge[:material/check: Aligned]",
@@ -95,7 +95,7 @@ def _compare(draft: Draft, preview: Preview, dates: tuple[Raster, Raster], *, dr
     if area is not None and not drawing:
         shapes.append(Shapes([area], dashed=True))
     tool = DrawArea(area, partial(draft.draw_area, context.workspace(), grid)) if drawing else None
-    map_view("detect-map", grid, Pane(*dates, shapes=shapes), tool=tool, height=_MAP_HEIGHT)
+    map_view("detect-map", grid, Pane(*dates, shapes=shapes), tool=tool, height=MAP_HEIGHT)
 
 
 def _area(draft: Draft, preview: Preview) -> shapely.Geometry | None:
@@ -111,9 +111,7 @@ def _footprints(draft: Draft, preview: Preview) -> list[Shapes]:
     return []
 
 
-def _pick_target(
-    draft: Draft, preview: Preview, dates: tuple[Raster, Raster], name: str, bar: st.delta_generator.DeltaGenerator
-) -> None:
+def _pick_target(draft: Draft, preview: Preview, dates: tuple[Raster, Raster], name: str, bar: DeltaGenerator) -> None:
     values = draft.parameters.setdefault(draft.method, {})
     side = bar.segmented_control(
         "Date", ["Before", "After"], default="Before", required=True, label_visibility="collapsed"
@@ -128,7 +126,7 @@ def _pick_target(
 
     seen_on, value, place = st.session_state.get(_PICKED, (None, None, None))
     tool = PickPoint(place if seen_on is preview and value == values.get(name) else None, pick)
-    map_view("detect-map", preview.pair.grid, Pane(dates[side == "After"]), tool=tool, height=_MAP_HEIGHT)
+    map_view("detect-map", preview.pair.grid, Pane(dates[side == "After"]), tool=tool, height=MAP_HEIGHT)
     if name in values:
         bar.markdown(f"Target grey value: **{plain(f'{values[name]:g}')}**")
     else:

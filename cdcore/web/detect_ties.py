@@ -15,7 +15,7 @@ from cdcore.workspace.draft import Draft
 from cdcore.workspace.preview import Preview
 
 _NOTE, _SNAP = "tie_note", "snap_ties"
-_MAP_HEIGHT = "var(--cd-detect-map)"
+MAP_HEIGHT = "var(--cd-detect-map)"
 _DOUBTFUL_PX = 1.5
 _MODELS = {"shift": "a shift", "similarity": "a shift, turn and scale", "affine": "a shift, turn, scale and shear"}
 
@@ -28,7 +28,8 @@ def tie_point_editor(draft: Draft, preview: Preview, bar: DeltaGenerator) -> Non
     def place(ties: tuple[TiePoint, ...]) -> None:
         keep(*preview.snapped(ties, draft.tie_points if st.session_state[_SNAP] else ties))
 
-    bar.toggle("Snap to the best match", True, _SNAP, persist_state="session")
+    bar.toggle("Snap", True, _SNAP, help="Moves each point to the best match nearby.", persist_state="session")
+    linked = bar.toggle("Pan together", True, "link_ties", persist_state="session")
     if bar.button("Suggest points", icon=":material/auto_awesome:"):
         with bar, st.spinner("Matching…"):
             preview.alignment.exception()  # waits for it
@@ -40,14 +41,18 @@ def tie_point_editor(draft: Draft, preview: Preview, bar: DeltaGenerator) -> Non
         Pane(replace(before, title=f"Before · {before.title}")),
         Pane(replace(after, title=f"After · {after.title}")),
     )
-    map_view("tie-map", preview.pair.grid, *panes, tool=PlaceTies(draft.tie_points, place), height=_MAP_HEIGHT)
+    map_view(
+        "tie-map", preview.pair.grid, *panes, tool=PlaceTies(draft.tie_points, place), linked=linked, height=MAP_HEIGHT
+    )
     with st.container(key="detect-notes", gap="xsmall"):
         _fit(draft.tie_points, st.session_state.get(_NOTE, ""))
 
 
 def _fit(ties: tuple[TiePoint, ...], note: str) -> None:
     if not ties:
-        advice = "Tie points replace the automatic alignment. Mark corners that did not change, far apart."
+        advice = (
+            "Click the same corner on both images, at a few places far apart. This replaces the automatic alignment."
+        )
         st.markdown(plain(f"{note} {advice}"))
         return
     try:
@@ -60,7 +65,7 @@ def _fit(ties: tuple[TiePoint, ...], note: str) -> None:
         st.markdown(f"{basis} So few always fit perfectly; with four or more, each shows its error. {plain(note)}")
     else:
         st.markdown(f"**RMS error {fit.rms:.2f} px** from {basis} {plain(note)}")
-        st.markdown(f"Residuals: {_residuals(fit)}")
+        st.markdown(f"Residuals: {_residuals(fit)} :gray[:small[Drag a point to move it; double-click removes it.]]")
 
 
 def _residuals(fit: TieFit) -> str:

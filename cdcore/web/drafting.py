@@ -7,32 +7,47 @@ from typing import Any
 import streamlit as st
 
 from cdcore.errors import CdcoreError
+from cdcore.scenes.scene import SceneSpec
 from cdcore.web import context, navigation
 from cdcore.workspace.draft import Draft
 from cdcore.workspace.scenes import StoredScene
-from cdcore.workspace.suggestion import suggest_pair
+from cdcore.workspace.suggestion import in_time_order, suggest_pair
 
+_SEEN, _EXPECTING = "scenes_seen", "expecting_scenes"
 _UNSET = object()
 
 
 def current_draft(scenes: list[StoredScene]) -> Draft:
-    """Starts from the address, and moves on to scenes that are new since the last look."""
+    """Starts from the address. It moves on to new scenes if this tab asked for some, but not for a colleague's."""
     ids, state = {scene.id for scene in scenes}, st.session_state
     draft = state.setdefault("draft", Draft())
     asked = st.query_params.get("before"), st.query_params.get("after")
-    if "scenes_seen" not in state and set(asked) <= ids:
+    if _SEEN not in state and set(asked) <= ids:
         draft.choose(*asked)
-    elif ids - state.get("scenes_seen", set()):
+    elif ids - state.get(_SEEN, set()) and (state.pop(_EXPECTING, False) or not (draft.before and draft.after)):
         draft.choose(*[*(scene.id for scene in suggest_pair(scenes)), None][:2])
     draft.choose(*(chosen if chosen in ids else None for chosen in (draft.before, draft.after)))
-    state["scenes_seen"] = ids
+    state[_SEEN] = ids
     return draft
+
+
+def expect_scenes() -> None:
+    st.session_state[_EXPECTING] = True
+
+
+def correct_scene(scene: StoredScene, spec: SceneSpec) -> None:
+    """A new date may change which of the chosen scenes is the earlier."""
+    scenes, draft = context.workspace().scenes, st.session_state["draft"]
+    if scenes.correct(scene.id, spec).date != scene.date and draft.before and draft.after:
+        pair = scenes.get(draft.before), scenes.get(draft.after)
+        if scene.id in (draft.before, draft.after) and all(each.date for each in pair):
+            draft.choose(*(each.id for each in in_time_order(*pair)))
 
 
 def adopt_run(run_id: str) -> None:
     workspace = context.workspace()
     st.session_state["draft"] = Draft.like(workspace, workspace.runs.get(run_id))
-    st.session_state["scenes_seen"] = {scene.id for scene in workspace.scenes.all()}
+    st.session_state[_SEEN] = {scene.id for scene in workspace.scenes.all()}
 
 
 def problem_of(draft: Draft) -> CdcoreError | None:

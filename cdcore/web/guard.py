@@ -45,7 +45,7 @@ class Guard:
         host, public = connection.headers.get("host", "").lower(), self._settings.public_hosts
         # A token defeats DNS rebinding by itself, and nobody can list the names of a server on 0.0.0.0.
         any_name = not is_loopback(self._settings.host) and not public
-        if not (any_name or is_loopback(_name(host)) or _name(host) in public):
+        if not (any_name or is_loopback(_name(host)) or {host, _name(host)} & set(public)):
             return "This server does not answer to that name. Its operator can add it to CDCORE_PUBLIC_HOSTS."
         origin = connection.headers.get("origin")
         if origin is None:

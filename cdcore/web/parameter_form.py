@@ -18,7 +18,7 @@ def parameter_form(
     method: type[Method],
     values: dict[str, Any],
     bands: Sequence[str],
-    pick_grey: Callable[[], object] | None = None,
+    pick_grey: Callable[[], None] | None = None,
     without: Collection[str] = (),
 ) -> None:
     """Edits `values`, which holds only what differs from the defaults."""

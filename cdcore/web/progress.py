@@ -27,6 +27,8 @@ def run_progress(run: StoredRun) -> None:
             st.subheader(plain(run.title), anchor=False)
         if job and job.active:
             _follow(job.id, run, run.is_preview)
+            if not run.result:
+                st.caption("The map appears here by itself. You may leave this page: the run goes on.")
         else:
             _offer_again(run, job)
 
@@ -62,8 +64,10 @@ def _offer_again(run: StoredRun, job: Job | None) -> None:
         st.warning(f"This run was interrupted. {plain(job.message) if job else ''}", icon=":material/warning:")
     if run.result:
         st.caption("The map shows only its coarse first look.")
-    with st.container(horizontal=True):
+    with st.container(horizontal=True, vertical_alignment="center"):
         again = context.workspace().run_again
         st.button("Run again", type="primary", icon=":material/replay:", on_click=again, args=(run,))
         if st.button("Change scenes or settings", icon=":material/tune:"):
             navigation.go("detect", run=run.id)
+        if st.button("Other runs", type="tertiary"):
+            navigation.go("scenes", tab="runs")

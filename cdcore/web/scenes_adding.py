@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from cdcore.web import context, navigation
+from cdcore.web.drafting import expect_scenes
 from cdcore.web.progress import job_progress
 from cdcore.web.uploader import scene_drop_zone
 from cdcore.web.widgets import empty_state, plain
@@ -26,15 +27,15 @@ def upload_scenes() -> None:
 
 
 def report_imports() -> bool:
-    """Shows the imports that are under way, and what went wrong in this tab's last ones. True while any is running."""
+    """Shows how this tab's imports are going, or what went wrong in them. True while one is running."""
     imports = [job for job in context.workspace().jobs.all() if job.kind == Import.kind()]
-    mine = st.session_state.setdefault(_MINE, [])
-    mine += [job.id for job in imports if job.active and job.id not in mine]  # they outlast a reload
+    mine = st.session_state.setdefault(_MINE, [job.id for job in imports if job.active])  # they outlast a reload
     for job in imports:
         if job.id in mine and not job.active:
             _report_end(job)
-    active = [job for job in imports if job.active]
+    active = [job for job in imports if job.active and job.id in mine]
     if active:
+        expect_scenes()
         with st.container(key="pair-bar", vertical_alignment="center"):
             job_progress(active[0])
     return bool(active)
@@ -67,7 +68,10 @@ def browse_folder(root: Path | None) -> None:
 
 
 def _follow(job_id: str) -> None:
-    st.session_state[_MINE] = [job_id]
+    """The reports of earlier imports make way for this one's."""
+    active = {job.id for job in context.workspace().jobs.active()}
+    st.session_state[_MINE] = [*active.intersection(st.session_state.get(_MINE, ())), job_id]
+    expect_scenes()
 
 
 def _report_end(job: Job) -> None:

@@ -7,15 +7,16 @@ from pathlib import Path
 
 import streamlit as st
 
-from cdcore.scenes.scene import SceneSpec
+from cdcore.scenes.scene import RadarUnit, SceneSpec
 from cdcore.web import context
 from cdcore.web.attachments import choose_file
+from cdcore.web.drafting import correct_scene
 from cdcore.web.widgets import explained, plain
 from cdcore.workspace.scenes import StoredScene
 from cdcore.workspace.usage import delete_run, delete_scene, runs_using
 
 SENSORS = {"optical": "Optical", "sar": "Radar"}
-_RADAR_UNITS = {"amplitude": "Amplitude", "power": "Power", "db": "Decibels"}
+_RADAR_UNITS: dict[RadarUnit, str] = {"amplitude": "Amplitude", "power": "Power", "db": "Decibels"}
 _KNOWN_BANDS = "blue, green, red, nir, swir1, swir2, pan, grey, vv, vh, hh, hv"
 _FIRST_PHOTOGRAPHS = datetime.date(1850, 1, 1)
 _MASK = "edited_mask"
@@ -41,7 +42,7 @@ def _dialog(scene: StoredScene) -> None:
             _confirm_deletion(scene)
     if save:
         with explained(), st.spinner("Checking the scene…"):
-            context.workspace().scenes.correct(scene.id, spec)
+            correct_scene(scene, spec)
             st.rerun()
 
 

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import streamlit as st
 
+from cdcore.detectors.registry import METHODS
 from cdcore.web import context, navigation
-from cdcore.web.drafting import bound, bound_to, problem_of, start
+from cdcore.web.drafting import bound, bound_to, correct_scene, problem_of, start
 from cdcore.web.scene_routes import thumbnail_url
 from cdcore.web.scenes_details import SENSORS, edit_scene
 from cdcore.web.widgets import day, empty_state, explained, plain, show_problem
-from cdcore.workspace.demo import SUBJECT, add_demo
+from cdcore.workspace.demo import add_demo
 from cdcore.workspace.draft import Draft
 from cdcore.workspace.folders import footprints_beside
 from cdcore.workspace.scenes import StoredScene
@@ -28,6 +29,8 @@ def pair_bar(draft: Draft, scenes: list[StoredScene]) -> None:
     problem = problem_of(draft) if before and after else None
     with st.container(key="pair-bar", horizontal=True, vertical_alignment="center"):
         st.html(f'<div class="pair">{_end("Before", before)}<b aria-hidden="true">→</b>{_end("After", after)}</div>')
+        if unusual := _unusual_settings(draft):
+            st.badge(unusual, icon=":material/tune:")
         if draft.footprints:
             keep = bound("keep-footprints", True, lambda _: setattr(draft, "footprints", None))
             st.checkbox(f"Score {plain(draft.footprints.name)}", **keep)
@@ -73,13 +76,21 @@ def gallery(draft: Draft, scenes: list[StoredScene]) -> None:
 
 
 def no_scenes() -> None:
-    workspace = context.workspace()
     box = empty_state("photo_library", "No scenes yet", "Drop two images of one place above, or look at the demo.")
     if box.button("Show the simulated demo", icon=":material/play_circle:"):
-        job = workspace.jobs.latest(SUBJECT)
-        if not (job and job.active):
-            add_demo(workspace)
+        add_demo(context.workspace())
         navigation.go("review")
+
+
+def _unusual_settings(draft: Draft) -> str:
+    """What was set on the Detect page counts here too, so it must show."""
+    tuned = draft.parameters.get(draft.method) or draft.cut != Draft().cut or draft.sensor != "auto"
+    notes = {
+        plain(METHODS[draft.method].title): draft.method != Draft.method,
+        "area": draft.aoi,
+        "own settings": tuned or draft.tie_points or not draft.registration,
+    }
+    return ", ".join(note for note, applies in notes.items() if applies)
 
 
 def _offer_footprints(draft: Draft, scene: StoredScene) -> None:
@@ -129,6 +140,6 @@ def _face(scene: StoredScene, role: str | None) -> str:
 
 def _ask_date(scene: StoredScene) -> None:
     def settle(chosen: object) -> None:
-        context.workspace().scenes.correct(scene.id, scene.spec.model_copy(update={"date": chosen}))
+        correct_scene(scene, scene.spec.model_copy(update={"date": chosen}))
 
     st.pills("Which date is meant?", scene.date_candidates, format_func=day, **bound(f"day-{scene.id}", None, settle))

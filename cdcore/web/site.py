@@ -26,7 +26,7 @@ from cdcore.web import context, front_page
 from cdcore.web.guard import Guard
 from cdcore.web.settings import Settings
 from cdcore.workspace import NotFoundError
-from cdcore.workspace.demo import add_demo
+from cdcore.workspace.demo import add_demo, wants_demo
 from cdcore.workspace.dispatcher import Dispatcher
 from cdcore.workspace.housekeeping import claim, recover
 from cdcore.workspace.worker import WorkerOptions
@@ -96,7 +96,7 @@ def explain(request: Request, error: CdcoreError) -> Response:
 async def lifespan(app: object) -> AsyncIterator[None]:
     settings, workspace = context.settings(), context.workspace()
     recover(workspace)
-    if workspace.is_new and settings.demo:
+    if settings.demo and wants_demo(workspace):
         add_demo(workspace)
     options = WorkerOptions(workspace=workspace.root, workers=settings.workers, scheduler=settings.scheduler)
     dispatcher = Dispatcher(workspace, options, settings.jobs)

@@ -10,7 +10,7 @@ from cdcore.web import context
 from cdcore.workspace.records import is_id
 
 _SCRIPT = """export default async function (component) {
-  (await import(component.data.module)).show(component);
+  (await import(new URL(component.data.module, document.baseURI))).show(component);
 }"""
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cdcore.errors import CdcoreError
 from cdcore.resources import ASSETS
@@ -33,7 +34,7 @@ def fill_window() -> None:
     stylesheet("shell/fill.css")
 
 
-def empty_state(icon: str, title: str, text: str) -> st.delta_generator.DeltaGenerator:
+def empty_state(icon: str, title: str, text: str) -> DeltaGenerator:
     """Says what to do next. Buttons go in the container that it returns."""
     box = st.container(key=f"empty-{re.sub(r'[^a-z]+', '-', title.lower())}", horizontal_alignment="center")
     box.markdown(icon if icon.startswith(":") else f":material/{icon}:", text_alignment="center")

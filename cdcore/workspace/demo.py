@@ -5,7 +5,10 @@ from typing import ClassVar
 from cdcore import pipeline
 from cdcore.blocks import Runner
 from cdcore.result import Request
+from cdcore.scenes.demo import write_demo_pair
 from cdcore.storage import writing
+from cdcore.workspace.detection import as_one_bar
+from cdcore.workspace.records import remove_folder
 from cdcore.workspace.tasks import Task
 from cdcore.workspace.workspace import Workspace
 
@@ -16,18 +19,26 @@ class Demo(Task):
     title: ClassVar[str] = "Preparing the simulated demo"
 
     def perform(self, workspace: Workspace, runner: Runner) -> None:
-        from cdcore.scenes.demo import write_demo_pair
-
         runner.progress("Drawing a simulated town", 0.0)
         folder = workspace.scenes.files_folder()
         with writing(folder):
             folder.mkdir()
             before, after = write_demo_pair(folder)
-        result = pipeline.execute(Request(before=before, after=after), workspace.scratch() / "run", runner.local())
+        scratch = workspace.scratch()
+        result = pipeline.execute(Request(before=before, after=after), scratch / "run", as_one_bar(runner.local()))
         workspace.scenes.add(before)
         workspace.scenes.add(after)
         workspace.runs.add(result, "Demo: simulated town")
+        remove_folder(scratch)
 
 
 def add_demo(workspace: Workspace) -> None:
-    workspace.jobs.submit(Demo(), SUBJECT)
+    job = workspace.jobs.latest(SUBJECT)
+    if not (job and job.active):
+        workspace.jobs.submit(Demo(), SUBJECT)
+
+
+def wants_demo(workspace: Workspace) -> bool:
+    """Once, so that a demo that was deleted stays away."""
+    job = workspace.jobs.latest(SUBJECT)
+    return workspace.is_new or bool(job and job.state == "interrupted" and not workspace.runs.all())

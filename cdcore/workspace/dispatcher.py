@@ -13,7 +13,7 @@ from cdcore.workspace.worker import CRASHED, Report, WorkerOptions
 from cdcore.workspace.workspace import Workspace
 
 _POLL_SECONDS = 1.0
-_REUSE_SECONDS = 15
+_REUSE_SECONDS = 30
 """After a longer job the worker is replaced, which gives its memory back."""
 _DIED = Report(
     state="interrupted",

@@ -3,16 +3,16 @@
 import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import geopandas as gpd
 import shapely
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from cdcore.align.pair import PairSensor
 from cdcore.align.registration import TiePoint
 from cdcore.align.tie_points import fit_tie_points
-from cdcore.detectors.registry import describe_problem, make_method
+from cdcore.detectors.registry import METHODS, describe_problem
 from cdcore.errors import ParameterError
 from cdcore.grid import Grid
 from cdcore.hotspots.cut import Cut
@@ -23,6 +23,7 @@ from cdcore.workspace.preview import Preview, area_on, footprints_on, open_previ
 from cdcore.workspace.runs import StoredRun
 from cdcore.workspace.workspace import Workspace
 
+Model = TypeVar("Model", bound=BaseModel)
 DRAWN_AREA = "drawn area.geojson"
 
 
@@ -102,17 +103,13 @@ class Draft:
     def request(self, workspace: Workspace) -> Request:
         """Raises for anything that can be seen to be wrong without running."""
         preview, parameters = self.preview(workspace), self.parameters.get(self.method, {})
-        make_method(self.method, parameters)
+        _checked(METHODS[self.method], parameters)
         if self.footprints:
             footprints_on(preview.pair.grid, self.footprints)
         ties = self.tie_points if self.registration else ()
         if ties:
             fit_tie_points(ties)
         x, y = self._corner(preview)
-        try:
-            cut = Cut.model_validate({name: value for name, value in self.cut.items() if value is not None})
-        except ValidationError as error:
-            raise ParameterError(describe_problem(error)) from None
         return Request(
             before=workspace.scenes.get(str(self.before)).spec,
             after=workspace.scenes.get(str(self.after)).spec,
@@ -124,11 +121,23 @@ class Draft:
             footprints=str(self.footprints) if self.footprints else None,
             registration=self.registration,
             tie_points=_moved(ties, -x, -y),
-            cut=cut,
+            cut=_checked(Cut, {name: value for name, value in self.cut.items() if value is not None}),
         )
 
     def _corner(self, preview: Preview) -> tuple[float, float]:
         return area_on(preview, self.aoi)[1] if self.aoi else (0, 0)
+
+
+def _checked(model: type[Model], values: dict[str, Any]) -> Model:
+    """Its message calls a field what the form calls it."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        problem = describe_problem(error)
+        name, _, rest = problem.partition(" ")
+        if name in model.model_fields:
+            problem = f"{model.model_fields[name].title or name.replace('_', ' ').capitalize()} {rest}"
+        raise ParameterError(problem) from None
 
 
 def _moved(ties: tuple[TiePoint, ...], x: float, y: float) -> tuple[TiePoint, ...]:

@@ -46,8 +46,12 @@ def recover(workspace: Workspace) -> None:
 
 
 def sweep_after(workspace: Workspace, job: Job) -> None:
-    """Removes what a stopped job left half-written in its run."""
+    """Removes what a stopped job left half-written: in its run, and among the files unless another job is at work."""
     _remove_partials(workspace.root / "runs" / job.subject / "results")
+    leftovers = list(workspace.area("files").glob(".*.partial"))
+    if all(other.id == job.id or other.state == "queued" for other in workspace.jobs.active()):
+        for folder in leftovers:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _remove_partials(folder: Path) -> None:

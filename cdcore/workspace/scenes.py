@@ -25,7 +25,7 @@ class StoredScene(Stored, SceneInfo):
 
     @property
     def label(self) -> str:
-        return f"{self.date} · {self.name}" if self.date else self.name
+        return f"{self.date} · {self.name}" if self.date and str(self.date) not in self.name else self.name
 
 
 class Scenes:

@@ -40,8 +40,8 @@ def browser():
 
 @pytest.fixture(scope="session")
 def server(browser, tmp_path_factory):
-    """Shared by all tests, which bring their own scenes and runs."""
-    with Server(tmp_path_factory.mktemp("server"), demo=False) as running:
+    """Shared by all tests, which bring their own scenes and runs. Under a base path, as behind a proxy."""
+    with Server(tmp_path_factory.mktemp("server"), demo=False, base_path="/team/change") as running:
         yield running
 
 

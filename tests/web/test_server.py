@@ -11,6 +11,7 @@ from websockets.sync.client import connect
 from cdcore.errors import ParameterError
 from cdcore.resources import SITE
 from cdcore.web.serve import serve
+from cdcore.workspace import demo
 from cdcore.workspace.worker import drain
 from tests.factories import changed_pair, request_for
 from tests.servers import Server, wait_for
@@ -45,11 +46,12 @@ def test_a_killed_server_takes_its_job_along_and_loses_nothing(tmp_path, monkeyp
 def test_streamlit_run_from_anywhere_makes_a_token_that_guards_every_route(tmp_path):
     command = ("-m", "streamlit", "run", str(SITE / "app.py"), "--server.port=0", "--server.baseUrlPath=change")
     with (
-        Server(tmp_path, command, demo=False, public_hosts="maps.test") as server,
+        Server(tmp_path, command, public_hosts="maps.test") as server,
         httpx.Client(trust_env=False) as web,
     ):
         assert server.url.startswith("http://127.0.0.1:") and server.url.endswith("/change/")
         wait_for(lambda: web.get(f"{server.url}_stcore/health").status_code == 200)
+        assert server.workspace.jobs.latest(demo.SUBJECT)
         stream = f"{server.url.replace('http', 'ws')}_stcore/stream"
         guarded = ["", "detect", "assets/shell/theme.css", "assets/leaflet/leaflet.css", "_stcore/host-config"]
         assert {web.get(server.url + path).status_code for path in [*guarded, "api/scenes/1/thumbnail"]} == {401}

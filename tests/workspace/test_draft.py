@@ -31,8 +31,8 @@ def test_a_drawn_area_limits_the_run_and_tie_points_keep_their_ground(workspace,
     [
         ({"after": None}, "Two scenes are needed"),
         ({"pixel_size": -1.0}, "pixel size cannot be -1"),
-        ({"cut": {"epsilon": 0}}, "epsilon cannot be 0"),
-        ({"parameters": {"difference": {"tolerance": 500}}}, "tolerance cannot be 500"),
+        ({"cut": {"epsilon": 0}}, "Epsilon cannot be 0"),
+        ({"parameters": {"difference": {"tolerance": 500}}}, "Target tolerance cannot be 500"),
         ({"tie_points": (TiePoint(before=(1, 1), after=(1, 1)),) * 2}, "one spot"),
     ],
 )

@@ -29,7 +29,7 @@ def test_good_files_are_added_and_each_bad_one_is_named(workspace, upload):
     (upload / "cut short.tif").write_bytes(whole[: len(whole) // 2])
     (upload / "empty.png").touch()
     job = imported(workspace, upload)
-    assert [scene.name for scene in workspace.scenes.all()] == ["whole"]
+    assert [scene.name for scene in workspace.scenes.all()] == ["whole.tif"]
     assert job.state == "failed"
     assert sorted("cut short" in line for line in job.message.splitlines()) == [False, True]
     assert "empty.png" in job.message

@@ -12,6 +12,7 @@ from cdcore.blocks import Runner
 from cdcore.errors import CdcoreError, OutputError, ParameterError, UnreadableRunError
 from cdcore.hotspots.cut import Cut
 from cdcore.workspace import NotFoundError, Workspace, jobs
+from cdcore.workspace.demo import add_demo, wants_demo
 from cdcore.workspace.housekeeping import claim, empty_cache, recover
 from cdcore.workspace.thumbnails import thumbnail
 from cdcore.workspace.usage import delete_run, delete_scene, measure, size_text
@@ -108,7 +109,7 @@ def test_a_workspace_from_a_newer_release_is_refused(workspace):
 def test_a_damaged_record_hides_no_other_and_keeps_its_files(workspace, uploaded):
     first, second = workspace.scenes.all()
     record = workspace.scenes.folder_of(first.id) / "scene.json"
-    record.write_text(record.read_text()[:-20] if "paths" in record.read_text()[:-20] else record.read_text() + "}")
+    record.write_text(record.read_text() + "}")
     assert workspace.scenes.all() == [second]
     delete_scene(workspace, second)
     assert Path(first.spec.paths[0]).exists()
@@ -166,6 +167,17 @@ def test_old_jobs_are_forgotten_but_a_failure_stays_to_be_read(workspace, upload
     workspace.jobs.prune()
     assert [job.message for job in workspace.jobs.all()] == ["All cloud."]
     assert workspace.state_of(run) == "done"
+
+
+def test_a_new_workspace_gets_the_simulated_demo_once(workspace):
+    assert wants_demo(workspace)
+    add_demo(workspace)
+    add_demo(workspace)
+    drain(workspace)
+    (run,) = workspace.runs.all()
+    assert "simulated" in run.title and len(run.result.hotspots) > 3
+    assert len(workspace.scenes.all()) == 2
+    assert not wants_demo(Workspace(workspace.root))
 
 
 def test_sizes_read_as_a_file_manager_shows_them():
