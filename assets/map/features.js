@@ -4,7 +4,7 @@ import { toLatLng } from "./frame.js";
 
 const DOT_BELOW_PX = 4;
 const REACH_PX = 7;
-const MOST_LABELS = 40;
+const MOST_LABELS = 100;
 const CASED_UP_TO = 600;
 const PATTERNS = { dashed: [12, 7, 2], dotted: [6, 2.5, 2.5] }; // period, and a mark's width and height
 
@@ -29,7 +29,7 @@ export function extentOf(feature) {
 }
 
 /**
- * `style(feature)` gives null to hide it, or {colour, fill, pattern, width, dash, halo, cased, label, radius}.
+ * `style(feature)` gives null to hide it, or {colour, fill, pattern, width, dash, halo, cased, label, sign, radius}.
  * Earlier features are drawn on top, and have the first right to a label.
  */
 export const FeatureLayer = L.Canvas.extend({
@@ -93,6 +93,7 @@ export const FeatureLayer = L.Canvas.extend({
       line.forEach((position, index) => {
         const { x, y } = this._project(position);
         shape.path[index ? "lineTo" : "moveTo"](x - shape.x, y - shape.y);
+        if (line.length === 1) shape.path.lineTo(x - shape.x + 0.01, y - shape.y); // stroked as a dot
         if (!shape.peak || y < shape.peak.y) shape.peak = { x, y };
       });
     }
@@ -129,7 +130,7 @@ export const FeatureLayer = L.Canvas.extend({
     if (Math.max(shape.width, shape.height) * scale < DOT_BELOW_PX) {
       const half = radius ?? (shape.width || shape.height ? 1.75 : 4);
       context.beginPath();
-      context.roundRect((shape.width * scale) / 2 - half, (shape.height * scale) / 2 - half, 2 * half, 2 * half, half > 2 ? half : 0);
+      context.roundRect((shape.width * scale) / 2 - half, (shape.height * scale) / 2 - half, 2 * half, 2 * half, radius || half > 2 ? half : 0);
       if (width || fill) context.fill();
       return;
     }
@@ -168,20 +169,34 @@ export const FeatureLayer = L.Canvas.extend({
 
   _drawLabels(seen, scale) {
     const context = this._ctx;
-    Object.assign(context, { font: "700 11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+    const font = `700 12px ${getComputedStyle(this._container).fontFamily}`;
+    Object.assign(context, { font, textAlign: "center", textBaseline: "middle" });
+    const labelled = seen.filter((item) => item.style.label).sort((a, b) => Boolean(b.style.halo) - Boolean(a.style.halo));
     const placed = [];
-    for (const { shape, style, x, y } of seen.filter((item) => item.style.label).slice(0, MOST_LABELS)) {
+    for (const { shape, style, x, y } of labelled.slice(0, this.options.mostLabels ?? MOST_LABELS)) {
       const peak = shape.peak ?? shape;
       const [left, top] = [x + (peak.x - shape.x) * scale, y + (peak.y - shape.y) * scale - 12];
-      const half = context.measureText(style.label).width / 2 + 5;
-      if (placed.some(([a, b, other]) => Math.abs(a - left) < half + other + 6 && Math.abs(b - top) < 22)) continue;
+      const half = context.measureText(style.label).width / 2 + (style.sign ? 12 : 5);
+      if (placed.some(([a, b, other]) => Math.abs(a - left) < half + other + 4 && Math.abs(b - top) < 20)) continue;
       placed.push([left, top, half]);
-      context.fillStyle = "rgba(12, 16, 24, 0.85)";
-      context.beginPath();
-      context.roundRect(left - half, top - 8, 2 * half, 16, 8);
-      context.fill();
-      context.fillStyle = "#fff";
-      context.fillText(style.label, left, top + 0.5);
+      drawLabel(context, style, left, top, half);
     }
   },
 });
+
+/** A dark tag, led by the sign on the shape's colour where there is one. */
+function drawLabel(context, { label, sign, colour }, x, y, half) {
+  const tag = (paint, left, width, corners) => {
+    context.fillStyle = paint;
+    context.beginPath();
+    context.roundRect(left, y - 8, width, 16, corners);
+    context.fill();
+  };
+  tag("rgba(12, 16, 24, 0.85)", x - half, 2 * half, 4);
+  context.fillStyle = "#fff";
+  context.fillText(label, x + (sign ? 7 : 0), y + 1);
+  if (!sign) return;
+  tag(colour, x - half, 14, [4, 0, 0, 4]);
+  context.fillStyle = "#10151d";
+  context.fillText(sign, x - half + 7, y + 0.5);
+}

@@ -52,6 +52,11 @@ export class RasterSlot {
     // After a jump the old tiles stay until the new ones cover them.
     const { viewprereset, ...events } = layer.getEvents();
     layer.getEvents = () => events;
+    // Leaflet rounds this shift, which moves the tiles' edges off whole pixels and shows their seams.
+    layer._setZoomTransform = (level, centre, zoom) => {
+      const scale = this.map.getZoomScale(zoom, level.zoom);
+      L.DomUtil.setTransform(level.el, level.origin.multiplyBy(scale).subtract(this.map._getNewPixelOrigin(centre, zoom)), scale);
+    };
     return layer;
   }
 }

@@ -7,6 +7,12 @@ const PANES = { backdrop: 150, basemap: 160, before: 200, after: 210, rasters: 3
 const SCALE_PX = 110;
 const ZOOMS_PAST_NATIVE = 4;
 
+/** The nearest zoom at which a tile is a whole number of pixels wide, so that no seams show between tiles. */
+function seamless(zoom) {
+  const level = Math.round(zoom);
+  return level + Math.log2(Math.round(64 * 2 ** (zoom - level)) / 64);
+}
+
 export class Stage {
   constructor(parent, frame) {
     this.frame = frame;
@@ -23,6 +29,8 @@ export class Stage {
       zoomSnap: 0, zoomDelta: 1, wheelPxPerZoomLevel: 45, minZoom: -12, maxZoom: frame.nativeZoom + ZOOMS_PAST_NATIVE,
       fadeAnimation: false, trackResize: false,
     });
+    const limit = this.map._limitZoom.bind(this.map);
+    this.map._limitZoom = (zoom) => seamless(limit(zoom));
     for (const [name, order] of Object.entries(PANES)) this.map.createPane(name).style.zIndex = order;
     this.showWhole(false);
     this.map.options.minZoom = Math.max(frame.geographic ? 0 : -12, Math.min(this.map.getZoom(), frame.nativeZoom) - 4);
@@ -69,7 +77,7 @@ export class Stage {
     this.addTools(
       iconButton("plus", "Zoom in", () => this.map.zoomIn()),
       iconButton("minus", "Zoom out", () => this.map.zoomOut()),
-      iconButton("whole", "Show everything", () => this.showWhole()),
+      iconButton("whole", "Zoom to fit", () => this.showWhole()),
     );
   }
 

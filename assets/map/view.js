@@ -69,6 +69,7 @@ class View {
   update({ data, setStateValue }) {
     this.setStateValue = setStateValue;
     this.events = this.events.filter(({ serial }) => serial > data.heard);
+    this.element.classList.toggle("world", data.world);
     this.element.style.height = data.height;
     this.element.style.setProperty("--columns", data.columns);
     if (this.#changed("layout", [data.frame, data.panes.length, data.linked])) this.#build(data);

@@ -1,7 +1,7 @@
 // The Review page put together: headline above, tabs beside, and the map.
 import { basemapButton } from "../map/backdrop.js";
 import { el, icon, show } from "../map/dom.js";
-import { Frame } from "../map/frame.js";
+import { Frame, toLatLng } from "../map/frame.js";
 import { Stage } from "../map/stage.js";
 import { Card } from "./card.js";
 import { Editor } from "./editor.js";
@@ -71,6 +71,14 @@ export class Desk {
     this.sheets[name]?.enter?.();
   }
 
+  /** Chooses the hot spot at a place on the map, or failing that goes there. */
+  visit(point) {
+    const { map, frame } = this.stage;
+    map.setView(toLatLng(point), Math.max(frame.nativeZoom, map.getZoom()), { animate: false });
+    const feature = this.layers.shapes.featureAt(toLatLng(point));
+    if (feature) this.queue.select(feature, "jump");
+  }
+
   remove() {
     this.stop.abort();
     this.hand.drop();
@@ -101,7 +109,8 @@ export class Desk {
     });
     const scored = Boolean(this.session.result.footprints);
     this.footprintQueue.hidden = !scored;
-    this.layers.setScene({ subject: this.tab === "footprints" && scored ? "footprints" : "hotspots", editing: this.tab === "edit" });
+    const subject = this.tab === "footprints" && scored ? "footprints" : "hotspots";
+    this.layers.setScene({ subject, editing: this.tab === "edit", teaching: this.tab === "teach" });
   }
 
   #addMapTools() {

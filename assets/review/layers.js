@@ -7,9 +7,10 @@ import { RasterSlot, apiUrl } from "../map/rasters.js";
 import { KINDS, VERDICTS, footprintColour } from "./wording.js";
 
 const STORAGE = "cdcore-review-options";
-const DEFAULTS = { outlines: true, fill: true, labels: true, heat: false, unanalysed: true, colourBlind: false, pattern: "solid", opacity: 0.3, preset: null };
+const DEFAULTS = { outlines: true, fill: true, labels: true, heat: false, unanalysed: true, colourBlind: false, pattern: "solid", opacity: 0.14, preset: null };
 const DASHES = { solid: [], dashed: [9, 7], dotted: [0.1, 5] };
 const CONTEXT = 0.45; // of the map's width and height, left around a hot spot
+const CROWD = 80;
 const PREFETCH_DELAY_MS = 300;
 
 export class Layers extends L.Evented {
@@ -20,7 +21,8 @@ export class Layers extends L.Evented {
     this.options = { ...DEFAULTS, ...JSON.parse(localStorage.getItem(STORAGE)), heat: false, preset: null };
     this.compare = new Compare(stage);
     [this.heat, this.unanalysed] = [1, 2].map((order) => new RasterSlot(map, "rasters", order));
-    this.shapes = new FeatureLayer(frame, (feature) => (feature.kind ? this.#hotspotStyle(feature) : this.#footprintStyle(feature))).addTo(map);
+    const style = (feature) => (feature.kind ? this.#hotspotStyle(feature) : this.#footprintStyle(feature));
+    this.shapes = new FeatureLayer(frame, style, { mostLabels: 20 }).addTo(map);
     session.on({ result: () => this.#showImagery(), features: () => this.#showFeatures(), judgements: () => this.shapes.refresh() });
     for (const queue of Object.values(queues)) queue.on({ list: () => this.shapes.refresh(), select: ({ move }) => this.#follow(queue, move) });
   }
@@ -41,9 +43,9 @@ export class Layers extends L.Evented {
     else this.#apply();
   }
 
-  /** `subject` is what is drawn and clicked; while `editing`, every hot spot is filled. */
-  setScene({ subject, editing }) {
-    Object.assign(this, { subject, editing });
+  /** `subject` is what is drawn and clicked; while `editing`, every hot spot is filled; while `teaching`, none is labelled. */
+  setScene({ subject, editing, teaching }) {
+    Object.assign(this, { subject, editing, teaching });
     this.#showFeatures();
     this.#apply();
   }
@@ -89,25 +91,31 @@ export class Layers extends L.Evented {
     const chosen = feature === queue.selected && !this.editing;
     if (!chosen && !queue.passes(feature)) return null;
     const { verdict } = queue.judgementOf(feature);
-    const sign = VERDICTS[verdict]?.sign ?? "";
-    const label = (chosen || (labels && (outlines || fill))) && `${KINDS[feature.kind].sign}${feature.rank} ${sign}`.trim();
-    const colour = this.palette[feature.kind];
+    const mark = VERDICTS[verdict]?.sign ?? "";
+    const label = (chosen || (labels && (outlines || fill) && !this.teaching)) && `${feature.rank} ${mark}`.trim();
+    const [colour, sign] = [this.palette[feature.kind], KINDS[feature.kind].sign];
     // The chosen one is left unfilled, so that the ground inside can be judged.
-    if (chosen) return { colour, width: 2.5, halo: true, label };
+    if (chosen) return { colour, width: 2.5, halo: true, label, sign };
     if (verdict === "rejected") return { colour: "#c5ccd6", width: outlines ? 1 : 0, dash: [3, 4], cased: false };
     const cover = this.editing ? Math.max(opacity, 0.5) : fill && !heat ? opacity : 0;
-    return { colour, label, pattern, dash: DASHES[pattern], width: outlines ? 1.75 : 0, fill: pattern === "solid" ? cover : Math.min(3 * cover, 1) };
+    return { colour, label, sign, pattern, dash: DASHES[pattern], width: outlines ? this.#lineWidth() : 0, fill: pattern === "solid" ? cover : cover && Math.min(0.4 + cover, 1) };
+  }
+
+  /** Finer from afar, where outlines crowd together. */
+  #lineWidth() {
+    const crowded = this.session.features.hotspots.length > CROWD && this.map.getZoom() < this.stage.frame.nativeZoom;
+    return crowded ? 1.3 : 2;
   }
 
   #footprintStyle(feature) {
     const queue = this.queues.footprints;
     const colour = footprintColour(feature);
     const { verdict } = queue.judgementOf(feature);
-    const label = this.options.labels && (verdict || feature.changed) && `${feature.rank} ${VERDICTS[verdict]?.sign ?? ""}`.trim();
+    const label = (feature === queue.selected || (this.options.labels && (verdict || feature.changed))) && `${feature.rank} ${VERDICTS[verdict]?.sign ?? ""}`.trim();
     if (feature === queue.selected) return { colour, width: 2.5, halo: true, label };
     if (!queue.passes(feature)) return null;
     const marked = verdict === "confirmed" || (feature.changed && verdict !== "rejected");
-    const fill = this.options.fill && marked ? Math.min(1.5 * this.options.opacity, 1) : 0;
+    const fill = this.options.fill && marked ? Math.min(0.25 + this.options.opacity, 1) : 0;
     return { colour, label, fill, width: marked ? 2.5 : 1.1, dash: feature.score === null || verdict === "rejected" ? [3, 4] : [] };
   }
 

@@ -41,7 +41,7 @@ export class Method {
     const { method, warnings, registration, scenes, pixel_size: size } = this.session.result;
     const distance = (pixels) => `${number(pixels, 2)} px${size ? ` (${formatLength(Number((pixels * size).toPrecision(2)), true)})` : ""}`;
     const { message, shift, residual } = registration;
-    const describe = ({ name, date, instrument, sensor }) => [name, date, instrument ?? (sensor === "sar" ? "radar" : sensor)].filter(Boolean).join(" · ");
+    const describe = ({ name, date, instrument, sensor }) => [name, !name.includes(date) && date, instrument ?? (sensor === "sar" ? "radar" : sensor)].filter(Boolean).join(" · ");
     show(
       this.about,
       el("h2", {}, method.title), el("p", {}, method.summary), el("p.aside", {}, el("b", {}, "When to choose it. "), method.when),
@@ -88,7 +88,7 @@ export class Method {
     this.picture.set(pictures.find(({ title }) => title === this.chosenPicture)?.raster).setOpacity(0.9);
     const marks = this.exhibits.filter(({ type, title }) => type === "marks" && !this.hidden.has(title));
     // Later sets are the rarer ones: they are drawn larger, and on top.
-    const dots = marks.map(({ colour, points }, index) => points.map((geometry) => ({ geometry, style: { colour, radius: 2.1 + 0.7 * index } })));
+    const dots = marks.map(({ colour, points }, index) => points.map((geometry) => ({ geometry, style: { colour, radius: 1.6 + 0.6 * index } })));
     this.marks.setFeatures(dots.reverse().flat());
     const heat = checkbox("Evidence heat map", this.layers.options.heat, (on) => this.layers.set({ heat: on }));
     show(this.workings, this.exhibits.map((exhibit) => this.#exhibit(exhibit)), heat);

@@ -33,8 +33,16 @@ class Review {
     show(this.element, el("header.bar", {}, el("div.run", {}, this.picker, savedSign(session)), controls), side, main);
     // The desk's parts listen for the first result too, so they are built before it is announced.
     session.onFirstResult = () => (this.desk = new Desk({ element: this.element, controls, side, main }, session));
+    session.once("marks", () => this.#visitAddress());
     session.onOtherGrid = () => this.#open(run);
     session.start();
+  }
+
+  /** `?at=x,y` opens a run on one place. */
+  #visitAddress() {
+    const query = new URLSearchParams(location.search);
+    const point = query.get("at")?.split(",").map(parseFloat) ?? [];
+    if (point.length === 2 && point.every(Number.isFinite)) this.desk.visit(point);
   }
 }
 

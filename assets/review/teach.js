@@ -126,7 +126,7 @@ export class Teach {
     this.pins.clearLayers();
     const buttons = points.map(({ coordinates }, index) => {
       const at = toLatLng(coordinates);
-      this.pins.addLayer(pin(at, `? ${index + 1}`, { interactive: false, className: "doubt" }));
+      this.pins.addLayer(pin(at, `? ${index + 1}`, { interactive: false }));
       const go = () => this.map.flyTo(at, Math.max(this.map.getZoom(), this.frame.nativeZoom + 1), { duration: 0.5 });
       return el("button", { onclick: go, "aria-label": `Doubtful place ${index + 1}` }, `? ${index + 1}`);
     });

@@ -10,6 +10,8 @@ from cdcore.scenes.scene import Patch
 
 _LEVELS = 1023
 _MEDIAN_BRIGHTNESS = 0.42
+_HAZE_LEFT = 0.15
+"""Few scenes hold anything truly black, and taking off all the haze would turn them orange."""
 _MOST_SPREADS = 6
 """White lies at most this many spreads above the median, so that a cloud does not darken the ground."""
 _LEAST_CONTRAST = 0.4
@@ -45,6 +47,7 @@ def fit_stretch(sample: np.ndarray, true_colour: bool = False) -> Stretch:
     span = np.where(high > low, high - low, np.maximum(np.ptp(sample, axis=1), np.abs(low) + 1e-6))
     if true_colour:
         # One span keeps the hues; a black point for each band takes off the blue of the air.
+        low += _HAZE_LEFT * (low.min() - low)
         span = np.full_like(span, span.max())
     low, span = low - 0.03 * span, 1.1 * span
     middle = float(np.clip(np.mean((median - low) / span), 0.01, 0.99))

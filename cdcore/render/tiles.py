@@ -68,7 +68,8 @@ class Frame:
         x, y = np.meshgrid((column + shares) / 2.0**zoom, (row + shares) / 2.0**zoom)
         if not self.geographic:
             return self.grid.to_pixels(x * TILE, y * TILE)
-        return self.grid.to_pixels(x * 360 - 180, np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * y)))))
+        with np.errstate(invalid="ignore", over="ignore"):  # far from the scene its CRS may have no coordinates
+            return self.grid.to_pixels(x * 360 - 180, np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * y)))))
 
 
 @lru_cache(maxsize=64)

@@ -24,7 +24,8 @@ def to_mgrs(longitude: float, latitude: float) -> str | None:
     if not -80 <= latitude <= 84:
         return None
     zone = _zone((longitude + 180) % 360 - 180, latitude)
-    east, north = map(int, transformer(LONLAT, _utm(zone, latitude >= 0)).transform(longitude, latitude))
+    metres = transformer(LONLAT, _utm(zone, latitude >= 0)).transform(longitude, latitude)
+    east, north = (int(round(value, 3)) for value in metres)  # cut off, not rounded, as MGRS prescribes
     band = _BANDS[min(int((latitude + 80) // 8), len(_BANDS) - 1)]
     square = _COLUMNS[zone % 3][east // _SQUARE - 1] + _ROWS[(north // _SQUARE + _row_shift(zone)) % len(_ROWS)]
     return f"{zone}{band} {square} {east % _SQUARE:05d} {north % _SQUARE:05d}"

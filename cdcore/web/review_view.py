@@ -16,4 +16,4 @@ def review_view(run: StoredRun) -> None:
 
 def _open_chosen_run() -> None:
     if chosen := st.session_state[_KEY].get("events"):
-        st.query_params["run"] = chosen["run"]
+        st.query_params.from_dict({"run": chosen["run"]})

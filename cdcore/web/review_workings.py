@@ -23,7 +23,7 @@ from cdcore.web.map_layers import Raster, publish
 from cdcore.web.review_payloads import Json, describe_shapes
 
 _MOST_SIDE = 1024
-_MOST_POINTS, _MOST_CURVE_POINTS = 20_000, 600
+_MOST_POINTS, _MOST_CURVE_POINTS = 60_000, 600
 _PATCHES: Memo[np.ndarray] = Memo(16)
 
 
