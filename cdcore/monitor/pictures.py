@@ -8,6 +8,7 @@ import shapely
 from PIL import Image, ImageDraw, ImageFont
 
 from cdcore.align.pair import Pair
+from cdcore.grid import Box
 from cdcore.monitor.events import LASTING, NEW, RETURN, REVERTED
 from cdcore.monitor.steps import Step
 from cdcore.monitor.store import Watch
@@ -58,21 +59,25 @@ def _frames(watch: Watch, preset: str | None) -> Iterator[Image.Image]:
     for step in watch.steps:
         pixels = picture(date_imagery(watch, step, preset), watch.grid, _SIDE)
         ground = blend(np.full_like(pixels, _BACKGROUND) if ground is None else ground, pixels, 1.0)
-        frame, events = ground.copy(), watch.events[watch.events["step"] == step.number]
-        shown = {kind: group.geometry.to_numpy() for kind, group in events.groupby("persistence")}
-        for kind, outlines in shown.items():
-            draw_outlines(frame, watch.extent, shapely.multipolygons(shapely.get_parts(outlines)), COLOURS[kind])
-        image = Image.fromarray(frame).convert("RGB")
-        _caption(image, step, list(shown))
-        yield _paletted(image)
+        events = watch.events[watch.events["step"] == step.number]
+        kinds = {kind: group.geometry.to_numpy() for kind, group in events.groupby("persistence")}
+        image = Image.fromarray(ground).convert("RGB")
+        _caption(image, step, list(kinds))
+        yield _outlined(image, kinds, watch.extent)
 
 
-def _paletted(image: Image.Image) -> Image.Image:
-    """The outlines' colours are kept exact, however few pixels have them."""
-    palette = image.reduce(3).quantize(256 - len(COLOURS) - 1).getpalette() or []
-    swatch = Image.new("P", (1, 1))
-    swatch.putpalette([*palette[: 3 * (255 - len(COLOURS))], 255, 255, 255, *np.ravel(list(COLOURS.values())).tolist()])
-    return image.quantize(palette=swatch)
+def _outlined(image: Image.Image, kinds: dict[str, np.ndarray], box: Box) -> Image.Image:
+    """The outlines get the last places of the palette, so that their colours stay exact however few pixels have them."""
+    free = 256 - len(COLOURS)
+    frame = image.quantize(palette=image.reduce(3).quantize(free))
+    palette = [*(frame.getpalette() or []), *[0] * 768][: 3 * free]
+    frame.putpalette([*palette, *(level for colour in COLOURS.values() for level in colour)])
+    for index, kind in enumerate(COLOURS, free):
+        if kind in kinds:
+            ink = np.zeros((image.height, image.width, 4), np.uint8)
+            draw_outlines(ink, box, shapely.multipolygons(shapely.get_parts(kinds[kind])), COLOURS[kind])
+            frame.paste(index, mask=Image.fromarray(ink[..., 3] > 127))
+    return frame
 
 
 def _caption(image: Image.Image, step: Step, kinds: list[str]) -> None:

@@ -1,0 +1,73 @@
+// What the page shows of a watch, and the questions that its parts ask about it. Steps are counted from 0.
+import { formatArea } from "../map/frame.js";
+
+const DAY_MS = 86_400_000;
+const RAMP = [[253, 231, 37], [252, 159, 58], [232, 76, 110], [176, 62, 214], [84, 110, 255]];
+
+export const PERSISTENCES = {
+  lasting: ["Lasting", "Still there when the place was seen again"],
+  new: ["New", "Not yet seen again"],
+  reverted: ["Reverted", "Undone on a later date"],
+  return: ["Return", "The undoing of an earlier event"],
+};
+
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export function ramp(share, stops = RAMP) {
+  const place = Math.min(Math.max(share, 0), 1) * (stops.length - 1);
+  const index = Math.min(Math.floor(place), stops.length - 2);
+  return `rgb(${stops[index].map((low, band) => Math.round(low + (stops[index + 1][band] - low) * (place - index)))})`;
+}
+
+export class Model {
+  constructor(watch, rasters, earlier) {
+    Object.assign(this, watch, { rasters, listeners: [], byId: new Map(watch.events.map((event) => [event.id, event])) });
+    this.last = this.steps.length - 1;
+    const { view = "dates", hidden = new Set(), preset = this.presets[0][0], fragmentsBy = "status" } = earlier?.state ?? {};
+    this.state = { view, hidden, preset, fragmentsBy, step: this.last, before: 0, hint: "", outlines: true, event: null, point: null };
+  }
+
+  /** Tells each listener which parts of the state were set. */
+  set(changes) {
+    Object.assign(this.state, changes);
+    this.listeners.forEach((listener) => listener(changes));
+  }
+
+  listen(names, listener) {
+    this.listeners.push((changes) => names.some((name) => name in changes) && listener());
+    listener();
+  }
+
+  areaOf = (event) => (this.metric ? event.area_m2 : event.area_px);
+  format = (area) => formatArea(area, this.metric);
+  total = (events) => events.reduce((sum, event) => sum + this.areaOf(event), 0);
+  daysBetween = (first, second) => Math.round((Date.parse(this.steps[second].date) - Date.parse(this.steps[first].date)) / DAY_MS);
+  dateColour = (step) => ramp(this.last > 1 ? (step - 1) / (this.last - 1) : 0.5);
+  titleOf = (event) => capital(event.hint ?? (event.persistence === "return" ? "back as before" : event.kind));
+
+  passes(event) {
+    return !this.state.hidden.has(event.persistence) && (!this.state.hint || event.hint === this.state.hint);
+  }
+
+  /** Whether the current view is about this event, whatever the filters say. */
+  concerns(event) {
+    const { view, step, before } = this.state;
+    if (view === "first") return event.step <= step && event.persistence !== "return";
+    if (view !== "compare") return event.step === step;
+    const between = (at) => at !== null && at > Math.min(before, step) && at <= Math.max(before, step);
+    // What came and went between the two dates shows on neither.
+    return between(event.step) && !between(event.reverted) && !between(this.byId.get(event.undoes)?.step ?? null);
+  }
+
+  /** An earlier event that is still on the ground at the current date. */
+  stands(event) {
+    return event.step < this.state.step && event.persistence !== "return" && (event.reverted ?? Infinity) > this.state.step;
+  }
+
+  /** Shows an event on its own dates. */
+  choose(event, changes = {}) {
+    const dates = !this.concerns(event) && { step: event.step, ...(this.state.view === "compare" && { before: event.before }) };
+    this.set({ ...dates, event, ...changes });
+  }
+}
