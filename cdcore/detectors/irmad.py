@@ -2,53 +2,89 @@
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from pydantic import Field
-from scipy import special
 
 from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
+from cdcore.detectors.alteration import Alteration
 from cdcore.detectors.base import Calibration, Detector, Method
+from cdcore.detectors.decimation import blur, blur_reach
+from cdcore.detectors.exhibits import Exhibit
+from cdcore.detectors.stable import evidence_maps
+from cdcore.detectors.workings import evidence_chart, shaded
+from cdcore.grid import Box
 from cdcore.stats.nfa import Null
+from cdcore.stats.thresholds import otsu
+
+_LEVELS = 256
+_MOST_SPREADS = 12
+"""Evidence this far above the stable ground is change, however much stronger a cloud or a fire is."""
+_LEAST_LEVEL = 2.0
+_VISIBLE_SPREADS = 0.8
+_MOST_PICTURES = 3
 
 
 class Irmad(Method):
     name = "irmad"
     title = "IR-MAD"
-    when = "Multispectral scenes at 10 m or coarser, where change shows as colour more than as shape."
+    when = "Multispectral scenes at 10 m or coarser, where change shows as colour more than as shape. The fastest."
 
     iterations: int = Field(15, ge=1, le=100, title="Iterations", description="Rounds of reweighting; 1 is plain MAD.")
+    smoothing: float = Field(
+        1.0, ge=0, le=10, title="Smoothing", description="Gaussian width.", json_schema_extra={"unit": "px"}
+    )
+    regularisation: float = Field(
+        1e-3,
+        ge=1e-8,
+        le=1,
+        title="Regularisation",
+        description="Noise assumed in each band, as a share of its variance. The paper's method has next to none.",
+    )
 
     def fit(self, survey: Survey) -> Detector:
-        count = len(survey.before)
-        both = np.vstack([survey.before, survey.after])[:, ::4].astype(np.float64)
-        weight = np.ones(both.shape[1])
-        for _ in range(self.iterations):
-            mean = np.average(both, 1, weight)
-            centred = both - mean[:, None]
-            cov = (centred * weight) @ centred.T / weight.sum()
-            cov += np.diag(1e-6 * both.var(1) + 1e-20)
-            wa, wb = (np.linalg.inv(np.linalg.cholesky(c)) for c in (cov[:count, :count], cov[count:, count:]))
-            u, rho, vt = np.linalg.svd(wa @ cov[:count, count:] @ wb.T, full_matrices=False)
-            mix = np.hstack([u.T @ wa, -vt @ wb]) / np.sqrt(2 * (1 - rho) + 1e-6)[:, None]
-            chi2 = np.square(mix @ centred).sum(0)
-            weight = special.chdtrc(len(rho), chi2) + 1e-12
-        null = Null.of(np.sqrt(chi2), 16)
-        level = null.centre + 3 * null.spread
-        return IrmadDetector(
-            mix.astype(np.float32), (mix @ mean).astype(np.float32), Calibration(level=level, peak=level, null=null)
+        alteration = Alteration.fit(survey.before, survey.after, rounds=self.iterations, ridge=self.regularisation)
+        maps = evidence_maps(survey, lambda block: _evidence(block, alteration, self.smoothing))
+        null = Null.of_maps(maps)
+        split = _otsu_level(np.concatenate([image[~np.isnan(image)][::7] for image in maps]))
+        level = max(min(split, null.level(_MOST_SPREADS)), null.level(3), _LEAST_LEVEL)
+        # Between near twins every trifle is many standard deviations, so a hot spot must also be a visible step.
+        visible = np.linalg.norm(alteration.mix[:, : len(survey.before)] @ (_VISIBLE_SPREADS * survey.before.std(1)))
+        peak = max(level, null.chance_level(survey.pair.grid.box.size), float(visible))
+        count, best = len(alteration.correlations), max(alteration.correlations)
+        summary = (
+            f"Compared the dates' colours with IR-MAD, in {count} {'variate' if count == 1 else 'variates'}. "
+            f"On the unchanged ground the dates correlate at up to {best:.2f}."
         )
+        calibration = Calibration(level=level, peak=peak, null=null)
+        return IrmadDetector(alteration, self.smoothing, blur_reach(self.smoothing), calibration, summary)
 
 
 @dataclass(frozen=True)
 class IrmadDetector(Detector):
-    mix: np.ndarray
-    centre: np.ndarray
+    alteration: Alteration
+    smoothing: float
+    halo: int
     calibration: Calibration
-    halo: int = 4
-    summary: str = "Compared the colours of the two dates with IR-MAD."
+    summary: str
 
     def score(self, block: Block) -> np.ndarray:
-        variates = np.tensordot(self.mix, np.vstack([block.before, block.after]), 1) - self.centre[:, None, None]
-        return cv2.GaussianBlur(np.sqrt(np.square(variates).sum(0)), (0, 0), 1)
+        return _evidence(block, self.alteration, self.smoothing)
+
+    def explain(self, block: Block, focus: Box) -> list[Exhibit]:
+        variates = zip(self.alteration.variates(block.before, block.after), self.alteration.correlations, strict=True)
+        pictures = [
+            shaded(f"Variate {number}", f"The gap between mixtures that correlate at {rho:.2f}.", block, np.abs(values))
+            for number, (values, rho) in enumerate(list(variates)[:_MOST_PICTURES], 1)
+        ]
+        return [*pictures, evidence_chart(self.score(block), block, focus, self.calibration)]
+
+
+def _evidence(block: Block, alteration: Alteration, smoothing: float) -> np.ndarray:
+    return blur(alteration.distance(block.before, block.after), smoothing)
+
+
+def _otsu_level(values: np.ndarray) -> float:
+    top = float(np.percentile(values, 99.9)) + 1e-6
+    counts = np.histogram(np.minimum(values, top), _LEVELS, (0, top))[0]
+    return float(otsu(counts)) * top / _LEVELS

@@ -24,8 +24,9 @@ class Levels:
     outline: float
     peak: float
     least_area: int
-    """In working pixels, as is `tidy`."""
+    """In working pixels."""
     tidy: int
+    """As `Calibration.tidy_px`."""
 
 
 class Evidence(ABC):
@@ -33,12 +34,10 @@ class Evidence(ABC):
 
     reach: int
     """Working pixels of context on each side."""
-    reason: str
-    """What is compared and why, to end a sentence."""
 
     @abstractmethod
     def cues(self, view: View) -> list[Cue]:
-        """Their product is the evidence."""
+        """The parts of the evidence. Unless `measure` says otherwise, it is their product."""
 
     @abstractmethod
     def levels(self, values: np.ndarray) -> Levels:

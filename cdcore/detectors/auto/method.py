@@ -3,16 +3,22 @@
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import Field
 
 from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
-from cdcore.detectors.auto.choice import choose
-from cdcore.detectors.auto.evidence import Evidence
+from cdcore.detectors.auto.choice import LookFor, choose
+from cdcore.detectors.auto.evidence import Cue, Evidence
 from cdcore.detectors.auto.response import Response
 from cdcore.detectors.auto.views import View
 from cdcore.detectors.base import Calibration, Detector, Method
 from cdcore.detectors.decimation import enlarge
+from cdcore.detectors.exhibits import Exhibit
+from cdcore.detectors.workings import evidence_chart, shaded
+from cdcore.grid import Box
 from cdcore.stats.nfa import Null
+
+_MOST_VALUES = 100_000
 
 
 class Auto(Method):
@@ -20,12 +26,24 @@ class Auto(Method):
     title = "Automatic"
     when = "Start here: it looks at the pair and chooses the evidence to suit."
 
+    look_for: LookFor = Field(
+        "auto",
+        title="Look for",
+        description="On optical scenes: objects such as buildings, or land cover such as floods, fires and slides.",
+    )
+    full_resolution: bool = Field(
+        False,
+        title="Full resolution",
+        description="Do not merge pixels finer than a metre. Finds things as small as cars, and more false alarms.",
+    )
+
     def fit(self, survey: Survey) -> Detector:
-        choice = choose(survey)
+        choice = choose(survey, self.look_for, full_resolution=self.full_resolution)
         evidence, step = choice.evidence, choice.step
+        # The null comes from the evidence before the guard lowers it, which errs on the side of caution.
         maps = [np.where(view.valid, evidence.measure(view), np.float32(np.nan)) for view in choice.views]
         values = np.concatenate([image[~np.isnan(image)] for image in maps])
-        levels = evidence.levels(values[:: values.size // 100_000 | 1])
+        levels = evidence.levels(values[:: values.size // _MOST_VALUES | 1])
         null = Null.of_maps(maps, below=levels.outline)
         calibration = Calibration(
             level=levels.outline,
@@ -34,8 +52,7 @@ class Auto(Method):
             min_area_px=levels.least_area * step**2,
             tidy_px=levels.tidy,
         )
-        halo = step * (evidence.reach + 1)
-        return AutoDetector(evidence, choice.response, step, halo, calibration, choice.summary)
+        return AutoDetector(evidence, choice.response, step, step * (evidence.reach + 1), calibration, choice.summary)
 
 
 @dataclass(frozen=True)
@@ -53,3 +70,14 @@ class AutoDetector(Detector):
         if self.response:
             evidence *= self.response.belief(view)
         return enlarge(evidence, self.step, block.valid.shape)
+
+    def explain(self, block: Block, focus: Box) -> list[Exhibit]:
+        view = View.of(block, self.step)
+        cues = self.evidence.cues(view)
+        if self.response:
+            caption = "Dark where light, haze, blur or a small misfit explains the difference."
+            cues.append(Cue("Unexplained", caption, self.response.belief(view)))
+        pictures = [
+            shaded(cue.title, cue.caption, block, enlarge(cue.values, self.step, block.valid.shape)) for cue in cues
+        ]
+        return [*pictures, evidence_chart(self.score(block), block, focus, self.calibration)]

@@ -8,28 +8,34 @@ import numpy as np
 
 from cdcore.detectors.alteration import Alteration, length, weighted_sum
 from cdcore.detectors.auto.evidence import Cue, Evidence, Levels, commonest, strong_value
-from cdcore.detectors.auto.structure import Edges, disagreement, edge_units
-from cdcore.detectors.auto.views import Light, View, sample_dates, spread_out
+from cdcore.detectors.auto.structure import EDGES_CUE, Edges, disagreement, edge_units
+from cdcore.detectors.auto.views import Light, View, sample_dates, spread_out, tighten
 from cdcore.detectors.decimation import blur, enlarge
 
-PRE = 0.7
-PED = 0.4
-LA = 0.5
-RA = 0.5
-DA = 0.2
-DS = 2.5
-S0 = 0.5
-WIDE = 0.2
-LEN = 1.5
-RIDGE = 1e-3
-POWER = 2
-F = 0.7
-FLOOR = 2.5
-CAP = 7
-PK = 1.2
-AREA = 9
-GAIN = 0
-TIDY = 0
+_SOFTEN, _EDGES, _FIELD = 0.8, 2.5, 4
+"""Gaussian widths, in working pixels."""
+_FIELD_SHARE = 0.2
+_PEDESTAL = 0.4
+"""A share of the mean brightness, added so that ratios in deep shadow do not swamp all else."""
+_OUTLINE_SHARE, _LEAST_MULTIPLE = 0.65, 2.5
+
+
+@dataclass(frozen=True)
+class Grain:
+    """How evidence is outlined, by what a pixel can resolve."""
+
+    most_multiple: float
+    """Of the quiet ground's evidence. What passes it is change, however much stronger a cloud or a fire is."""
+    peak_multiple: float
+    least_area: int
+    edges: float
+    """The power of the edges cue."""
+    tight: bool
+
+
+FIELDS = Grain(most_multiple=7, peak_multiple=1.2, least_area=9, edges=0.2, tight=False)
+BUILDINGS = Grain(most_multiple=12, peak_multiple=2.0, least_area=20, edges=0.4, tight=True)
+"""Shadows and parked cars are resolved, and have to be passed over."""
 
 
 @dataclass(frozen=True)
@@ -57,51 +63,58 @@ class Spectral(Evidence):
     lights: tuple[Light, Light]
     gain: np.ndarray
     offset: np.ndarray
+    """With `gain`, it takes each later band's logarithm to the earlier one's."""
     rarities: tuple[Rarity, Rarity]
     edge_units: tuple[float, float]
+    grain: Grain
 
-    reach = 28
-    reason = "each pixel's colour is compared with what the unchanged ground predicts"
+    reach = 31
 
     @classmethod
-    def fit(cls, views: Sequence[View]) -> Self:
-        dates = sample_dates([view.blurred(PRE) for view in views])
-        alteration = Alteration.fit(*dates, rounds=15, ridge=RIDGE, leniency=LEN)
+    def fit(cls, views: Sequence[View], grain: Grain) -> Self:
+        dates = sample_dates([view.blurred(_SOFTEN) for view in views])
+        alteration = Alteration.fit(*dates, rounds=15, ridge=1e-3, leniency=1.5)
         lights = Light.of(dates[0]), Light.of(dates[1])
         before, after = map(_logs, lights, dates)
-        offset = np.array([commonest(band, 0.04) for band in after - before], np.float32)
-        misfit = length(after - before - offset[:, None])
+        misfit = length(before - after - _modes(before - after)[:, None])
         stable = misfit <= np.percentile(misfit, 60)
-        gain = ((before[:, stable].std(1) + 0.01) / (after[:, stable].std(1) + 0.01)) ** GAIN
-        offset = np.array([commonest(band, 0.04) for band in gain[:, None] * after - before], np.float32)
-        return cls(alteration, lights, gain, offset, (Rarity.of(before), Rarity.of(after)), edge_units(views))
+        # Only half of the difference in contrast is taken out: some of it is the change itself.
+        gain = np.sqrt((before[:, stable].std(1) + 0.01) / (after[:, stable].std(1) + 0.01))
+        offset, rarities = _modes(before - gain[:, None] * after), (Rarity.of(before), Rarity.of(after))
+        return cls(alteration, lights, gain, offset, rarities, edge_units(views), grain)
 
     def cues(self, view: View) -> list[Cue]:
-        soft = view.blurred(PRE)
+        soft = view.blurred(_SOFTEN)
         before, after = map(_logs, self.lights, (soft.before, soft.after))
-        ratio = length([g * b - a - o for a, b, g, o in zip(before, after, self.gain, self.offset, strict=True)])
-        colour = (
-            blur(self.alteration.distance(soft.before, soft.after), S0) ** (1 - LA) * (blur(ratio, 0.7) + 0.02) ** LA
-        )
-        rarity = blur(np.minimum(self.rarities[0](before), self.rarities[1](after)), 0.8)
-        edges = disagreement(*map(Edges.of, (view.before, view.after), self.edge_units), DS, lean=False)
+        bands = zip(before, after, self.gain, self.offset, strict=True)
+        ratio = length([gain * later + offset - earlier for earlier, later, gain, offset in bands])
+        # IR-MAD is blind to what the stable ground also does, and ratios to what keeps the brightness.
+        colour = np.sqrt(blur(self.alteration.distance(soft.before, soft.after), 0.5) * (blur(ratio, 0.7) + 0.02))
+        rarity = blur(np.minimum(self.rarities[0](before), self.rarities[1](after)), _SOFTEN)
+        edges = disagreement(*map(Edges.of, (view.before, view.after), self.edge_units), _EDGES, lean=False)
         return [
-            Cue("Colour", "", colour),
-            Cue("Rare", "", (rarity + 0.5) ** -RA),
-            Cue("Edges", "", enlarge((edges + 0.1) ** DA, 2, colour.shape)),
+            Cue("Colour", "The colour is not what the unchanged ground predicts.", colour),
+            Cue(*EDGES_CUE, enlarge((edges + 0.1) ** self.grain.edges, 2, colour.shape)),
+            Cue("Ordinary once", "Dark where it is odd on both dates, as rivers are.", 1 / np.sqrt(rarity + 0.5)),
         ]
 
     def measure(self, view: View) -> np.ndarray:
-        s = super().measure(view)
-        return (1 - WIDE) * s + WIDE * spread_out(s, 4)
+        evidence = super().measure(view)
+        evidence = (1 - _FIELD_SHARE) * evidence + _FIELD_SHARE * spread_out(evidence, _FIELD)
+        return tighten(evidence, radius=3, share=0.4) if self.grain.tight else evidence
 
     def levels(self, values: np.ndarray) -> Levels:
-        usual = float(np.percentile(values, 30))
-        outline = float(np.clip(F * strong_value(values, POWER), FLOOR * usual, CAP * usual))
-        return Levels(outline, PK * outline, AREA, TIDY)
+        quiet, grain = float(np.percentile(values, 30)), self.grain
+        outline = min(_OUTLINE_SHARE * strong_value(values, 2), grain.most_multiple * quiet)
+        outline = max(outline, _LEAST_MULTIPLE * quiet, 0.1)
+        return Levels(outline, grain.peak_multiple * outline, grain.least_area, tidy=2 if grain.tight else 0)
 
 
 def _logs(light: Light, bands: np.ndarray) -> np.ndarray:
     logs = light(bands)
-    logs += np.float32(PED)
+    logs += np.float32(_PEDESTAL)
     return np.log(logs, out=logs)
+
+
+def _modes(differences: np.ndarray) -> np.ndarray:
+    return np.array([commonest(band, 0.04) for band in differences], np.float32)

@@ -16,6 +16,8 @@ _LEAN = 2
 """Pixels by which a roof may lean between two viewing angles."""
 _LINE = 1.5
 
+EDGES_CUE = "Edges", "The edges no longer run the same way."
+
 
 @dataclass(frozen=True)
 class Edges:
