@@ -29,6 +29,8 @@ _PUBLISHED_ANGLES, _USUAL_ANGLES = (30, 45), (45, 75)
 _OUTLINE_SIGMA = 2.5
 _OUTLINE_FROM, _OUTLINE_TO = 0.25, 0.5
 """Shares of the pixels that chance would leave alike. Outlines are drawn where about this many have turned."""
+_OUTLINE_PRIOR = 0.3
+"""Unturned pixels added to every stride, so that outlines do not spill over ground that has no edges."""
 _LEVEL = 0.65
 """Once a window is meaningful, its outline takes in neighbours with an NFA up to this power of the number of tests."""
 
@@ -138,7 +140,7 @@ class Orientation(Method):
         alike = _alike_density(survey, comparison, turns) if self.as_published else None
         summary = (
             f"Compared the direction of edges in windows of {windows[0] * stride} to {windows[-1] * stride} px, and "
-            f"kept those where more of them turned than {'the scene' if self.as_published else 'stable ground'} explains."
+            f"kept those where more turned than {'the scene' if self.as_published else 'stable ground'} explains."
         )
         return OrientationDetector(comparison, chance, windows, tests, alike, calibration, halo, summary)
 
@@ -248,5 +250,5 @@ def _in_windows(counts: np.ndarray, side: int) -> np.ndarray:
 
 def _on_the_change(observed: np.ndarray, changed: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """0 to 1. A large window is meaningful as soon as it touches a change; this keeps the outline on the change."""
-    excess = blur(changed - expected, _OUTLINE_SIGMA) / (blur(observed - expected, _OUTLINE_SIGMA) + 0.02)
+    excess = blur(changed - expected, _OUTLINE_SIGMA) / (blur(observed - expected, _OUTLINE_SIGMA) + _OUTLINE_PRIOR)
     return ((excess - _OUTLINE_FROM) / (_OUTLINE_TO - _OUTLINE_FROM)).clip(0, 1)

@@ -1,4 +1,4 @@
-"""Pulse-coupled neural networks (Pacifici, Del Frate and Emery): hot spots are where two signatures correlate poorly."""
+"""Pulse-coupled neural networks (Pacifici, Del Frate and Emery): change is where signatures correlate poorly."""
 
 import math
 from dataclasses import dataclass, replace
@@ -60,17 +60,17 @@ class Pcnn(Method):
         json_schema_extra={"pick": "band"},
     )
     steps: int = Field(16, ge=6, le=48, title="Steps", description="The length of a signature.")
-    alpha_f: float = Field(0.1, ge=0.01, le=5, title="Feeding decay", description="α_F, for each step.")
-    alpha_l: float = Field(1.0, ge=0.01, le=5, title="Linking decay", description="α_L, for each step.")
+    alpha_f: float = Field(0.1, ge=0.01, le=5, title="Feeding decay", description="Alpha F, for each step.")
+    alpha_l: float = Field(1.0, ge=0.01, le=5, title="Linking decay", description="Alpha L, for each step.")
     alpha_theta: float | None = Field(
-        None, ge=0.05, le=5, title="Threshold decay", description="α_θ. Left empty, 0.2 (0.5 as published)."
+        None, ge=0.05, le=5, title="Threshold decay", description="Alpha theta. Left empty, 0.2 (0.5 as published)."
     )
     v_f: float | None = Field(
-        None, ge=0, le=5, title="Feeding gain", description="V_F. Left empty, 0.05 (0.5 as published)."
+        None, ge=0, le=5, title="Feeding gain", description="V F. Left empty, 0.05 (0.5 as published)."
     )
-    v_l: float = Field(0.2, ge=0, le=5, title="Linking gain", description="V_L: the weight of neighbours that fired.")
-    v_theta: float = Field(20, ge=1, le=100, title="Threshold gain", description="V_θ: the rise after a pulse.")
-    beta: float = Field(0.1, ge=0, le=5, title="Linking strength", description="β: how far linking lifts feeding.")
+    v_l: float = Field(0.2, ge=0, le=5, title="Linking gain", description="V L: the weight of neighbours that fired.")
+    v_theta: float = Field(20, ge=1, le=100, title="Threshold gain", description="V theta: the rise after a pulse.")
+    beta: float = Field(0.1, ge=0, le=5, title="Linking strength", description="Beta: how far linking lifts feeding.")
     as_published: bool = Field(
         False,
         title="As published",

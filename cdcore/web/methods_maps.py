@@ -1,0 +1,96 @@
+"""The Methods page's maps: the runs side by side, their votes, and their errors against the reference."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cdcore.grid import Box
+from cdcore.hotspots.classes import NOT_ANALYSED
+from cdcore.render.overlays import Palette, css_colour, hatched, kind_colours
+from cdcore.result import Result
+from cdcore.review.agreement import FALSE_ALARM, HIT, MISS, read_outcomes, read_votes
+from cdcore.review.reference import Reference
+from cdcore.web.map_layers import Raster, change_raster
+from cdcore.web.map_view import Pane, map_view
+
+Colour = tuple[int, int, int]
+
+_HEIGHT = "var(--cd-methods-map)"
+_RAMP = np.array([(86, 156, 255), (196, 78, 220), (255, 110, 64), (255, 232, 56)])
+# Blue, vermilion and yellow, which colour-blind readers can tell apart.
+_OUTCOMES: dict[int, tuple[Colour, str]] = {
+    HIT: ((56, 160, 255), "found"),
+    FALSE_ALARM: ((240, 90, 20), "false alarm"),
+    MISS: ((250, 232, 60), "missed"),
+}
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A finished run on the page."""
+
+    id: str
+    label: str
+    result: Result
+
+    @property
+    def revision(self) -> str:
+        return f"{self.result.folder} {self.result.record.created}"
+
+
+def side_by_side(contenders: Sequence[Contender], imagery: Raster | None, palette: Palette) -> None:
+    overlays = [change_raster(each.result, palette) for each in contenders]
+    legend = [(colour, kind) for kind, colour in kind_colours(palette).items()]
+    _linked(contenders, imagery, overlays, legend)
+
+
+def errors(contenders: Sequence[Contender], imagery: Raster | None, reference: Reference) -> None:
+    def overlay(each: Contender) -> Raster:
+        colours = {outcome: colour for outcome, (colour, _) in _OUTCOMES.items()}
+        paint = _painter(lambda box, step: read_outcomes(each.result, reference, box, step), colours)
+        return Raster(f"{each.revision} {reference.path}", each.result.grid, paint, smooth=False, opacity=0.8)
+
+    legend = [(css_colour(colour), meaning) for colour, meaning in _OUTCOMES.values()]
+    _linked(contenders, imagery, [overlay(each) for each in contenders], legend)
+
+
+def votes(contenders: Sequence[Contender], dates: Sequence[Raster]) -> None:
+    results, count = [each.result for each in contenders], len(contenders)
+    colours = {number: _vote_colour(number, count) for number in range(1, count + 1)}
+    paint = _painter(lambda box, step: read_votes(results, box, step), colours)
+    overlay = Raster(
+        f"votes {[each.revision for each in contenders]}", results[0].grid, paint, smooth=False, opacity=0.75
+    )
+    legend = [(css_colour(colour), f"{number} of {count}") for number, colour in colours.items()]
+    before, after = dates or (None, None)
+    map_view("methods-map", results[0].grid, Pane(before, after, overlays=[overlay]), legend=legend, height=_HEIGHT)
+
+
+def _linked(
+    contenders: Sequence[Contender], imagery: Raster | None, overlays: list[Raster], legend: list[tuple[str, str]]
+) -> None:
+    panes = [
+        Pane(imagery and replace(imagery, title=each.label), overlays=[layer], title="" if imagery else each.label)
+        for each, layer in zip(contenders, overlays, strict=True)
+    ]
+    columns = {4: 2, 7: 4, 8: 4}.get(len(panes), 3)
+    map_view("methods-map", contenders[0].result.grid, *panes, legend=legend, height=_HEIGHT, columns=columns)
+
+
+def _vote_colour(number: int, count: int) -> Colour:
+    place = np.interp(number, (1, max(count, 2)), (0, len(_RAMP) - 1))
+    red, green, blue = (round(float(np.interp(place, range(len(_RAMP)), channel))) for channel in _RAMP.T)
+    return red, green, blue
+
+
+def _painter(read: Callable[[Box, int], np.ndarray], colours: dict[int, Colour]) -> Callable[[Box, int], np.ndarray]:
+    table = np.zeros((256, 4), np.uint8)
+    for value, colour in colours.items():
+        table[value] = (*colour, 255)
+
+    def paint(box: Box, step: int) -> np.ndarray:
+        values = read(box, step)
+        return table[values] | hatched(values == NOT_ANALYSED)
+
+    return paint
