@@ -16,6 +16,7 @@ _MOST_NODES = 32
 _LEAST_GAIN = 0.3
 _LEAST_SHARE = 0.25
 _LEAST_DEVIATIONS = 3.0
+_ONE_PATCH = 0.2
 _PULL = 0.1
 """Where matches weigh less than this many typical ones, the correction fades to nothing."""
 
@@ -45,8 +46,15 @@ def local_correction(
     ]
     ceiling = 1.5 * fit.tolerance
     width, weights, misfit = min(trials, key=lambda trial: float(errors.firmness @ np.minimum(trial[2], ceiling) ** 2))
-    gain, needed = _gain(errors.misfit(np.zeros_like(affine)), misfit, errors.firmness, ceiling)
+    plain = errors.misfit(np.zeros_like(affine))
+    gain, needed = _gain(plain, misfit, errors.firmness, ceiling)
     if gain <= (needed if strict else needed / 4):
+        return None
+    # Parallax is widespread. One patch that moved by itself is what the analyst is looking for.
+    moves = np.hypot(*_smooth(errors.weighted(weights), np.exp(-distances / (2 * width**2))).T)
+    rest = distances[moves.argmax()] > np.quantile(distances[moves.argmax()], _ONE_PATCH)
+    rest[moves.argmax()] = False
+    if strict and _gain(plain[rest], misfit[rest], errors.firmness[rest], ceiling)[0] < _LEAST_GAIN**2 / 3:
         return None
     spacing = float(math.ceil(max(width * 0.75, max(whole.shape) / _MOST_NODES)))
     x, y = np.meshgrid(*(np.arange(math.ceil(side / spacing) + 1) * spacing for side in (whole.width, whole.height)))

@@ -16,7 +16,7 @@ from cdcore.align.parallax import local_correction
 from cdcore.align.registration import LocalCorrection, Registration, TiePoint
 from cdcore.align.tie_points import fit_tie_points
 from cdcore.align.transforms import scale_of
-from cdcore.align.views import Views, own_stretch, read_overviews, read_windows
+from cdcore.align.views import Views, is_placed, layouts, own_stretch, read_overviews, read_windows
 from cdcore.align.wording import UNLOCKED, describe
 
 _WHOLE_UP_TO = 2_500_000
@@ -46,7 +46,7 @@ def register(pair: Pair, tie_points: Sequence[TiePoint] = ()) -> Registration:
     if tie_points:
         tied = fit_tie_points(tie_points)
         return _report(pair, tied.transform, tied.transform, None, tied.rms, len(tie_points), "tie point")
-    bases = [Affine.scale(*stretch) for stretch in dict.fromkeys(((1, 1), own_stretch(pair)))]
+    bases = layouts(pair)
     measure = _measure_whole(pair, bases) if pair.grid.box.size <= _WHOLE_UP_TO else _measure_large(pair, bases)
     if measure is None:
         return Registration(status="unlocked", message=UNLOCKED)
@@ -59,7 +59,7 @@ def register(pair: Pair, tie_points: Sequence[TiePoint] = ()) -> Registration:
 
 def _measure_whole(pair: Pair, bases: list[Affine]) -> _Measure | None:
     views = read_overviews(pair, _WHOLE_UP_TO)
-    lock = lock_anywhere(views, bases, pair.sensor != "mixed")
+    lock = lock_anywhere(views, bases, signed=pair.sensor != "mixed", placed=is_placed(pair))
     return _refine(pair, [views], lock, bases) if lock else None
 
 
@@ -74,7 +74,7 @@ def _measure_large(pair: Pair, bases: list[Affine]) -> _Measure | None:
                 return measure
             doubtful = doubtful or measure
     views = read_overviews(pair, _OVERVIEW)
-    lock = lock_anywhere(views, bases, signed)
+    lock = lock_anywhere(views, bases, signed=signed, placed=is_placed(pair))
     measure = _refine(pair, [views], lock, bases) if lock else None
     if measure is None:
         return doubtful

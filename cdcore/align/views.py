@@ -78,12 +78,30 @@ def is_radar(pair: Pair, scene: Scene) -> bool:
     return pair.sensor == "sar" or (pair.sensor == "mixed" and scene.sensor == "sar")
 
 
+def is_placed(pair: Pair) -> bool:
+    """Whether a georeference says how the dates lie on each other, or that is only assumed."""
+    return all(scene.grid.crs or scene.world for scene in (pair.before, pair.after))
+
+
 def own_stretch(pair: Pair) -> tuple[float, float]:
-    """The later image's own pixel in the common grid's, where it was stretched to fit for want of a georeference."""
-    transform = pair.after_grid.transform * ~pair.grid.transform
-    if pair.grid.crs or not transform.is_rectilinear or transform.c or transform.f or transform.a <= 0:
+    """By how much the later image was stretched to fit, for want of a georeference."""
+    if is_placed(pair):
         return 1, 1
-    return 1 / transform.a, 1 / transform.e
+    earlier = ~pair.before.grid.transform * pair.grid.transform if pair.grid.crs else pair.grid.transform
+    return earlier.a / pair.after_grid.transform.a, earlier.e / pair.after_grid.transform.e
+
+
+def layouts(pair: Pair) -> list[Affine]:
+    """How the later image may lie to begin with: as it came, pixel for pixel, or filling the earlier one's frame."""
+    stretches = [(1.0, 1.0), own_stretch(pair)]
+    if not is_placed(pair):
+        (across, down), earlier, later = stretches[1], pair.before.grid, pair.after.grid
+        stretches.append((across * later.width / earlier.width, down * later.height / earlier.height))
+    distinct: list[Affine] = []
+    for layout in (Affine.scale(*stretch) for stretch in stretches):
+        if not any(layout.almost_equals(other, 1e-9) for other in distinct):
+            distinct.append(layout)
+    return distinct
 
 
 def read_earlier(pair: Pair, box: Box, step: int = 1) -> View:
@@ -98,7 +116,10 @@ def read_later(pair: Pair, box: Box, step: int = 1, stretch: tuple[float, float]
 def read_overviews(pair: Pair, pixels: int) -> Views:
     """Both dates whole, in at most about this many pixels each. The later one keeps its own proportions."""
     stretch = own_stretch(pair)
-    later = Box(0, 0, round(pair.grid.height / stretch[1]), round(pair.grid.width / stretch[0]))
+    later = pair.grid.box
+    if not is_placed(pair):
+        to_view = ~(pair.after_grid.transform * Affine.scale(*stretch))
+        later = Box.around(*np.round([*to_view * (0, 0), *to_view * pair.after.grid.shape[::-1]], 6))
     step, later_step = (math.ceil(math.sqrt(box.size / pixels)) for box in (pair.grid.box, later))
     return (
         read_earlier(pair, pair.grid.box.reduced(step), step),

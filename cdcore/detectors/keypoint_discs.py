@@ -43,7 +43,7 @@ class PublishedTest:
             _in_discs(found, weights, shape, self.radius) for weights in (np.ones(len(found.matched)), found.matched)
         )
         trials = np.full(n.shape, max(self.detected, 1.0))
-        return -log10_tail(tail_deviate(trials, n, (m + 1.0) / (self.matched + 1))).astype(np.float32)
+        return -log10_tail(tail_deviate(trials, n, (m.astype(float) + 1) / (self.matched + 1))).astype(np.float32)
 
 
 @dataclass(frozen=True)
