@@ -27,8 +27,7 @@ BRUSH_RADIUS = 3.0
 _RASTER_ENDINGS = {".tif", ".tiff", ".png", ".bmp", ".gif", ".jp2", ".img", ".vrt", ".jpg", ".jpeg"}
 _TILE = 1024
 _DAB_AREA = 40
-_MOST_WEIGHT = 4.0
-_PIXELS_A_DAB = 12
+_PIXELS_A_DAB = 24
 _SPELLINGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "changed"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "unchanged"), False),
@@ -43,11 +42,15 @@ class Examples:
     column: np.ndarray
     changed: np.ndarray
     weight: np.ndarray
-    """Adds up to 1 over a dab, and to only a few times that over the largest polygon."""
+    """Adds up to 1 over a dab, and to only 4 over a polygon 256 times its size."""
     example: np.ndarray
     """Which example each pixel comes from."""
-    source: str = "The examples"
+    source: str = "the paint"
     warnings: tuple[str, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return len(np.unique(self.example))
 
     @property
     def changed_count(self) -> int:
@@ -91,7 +94,7 @@ def examples_from_paint(paint: np.ndarray, box: Box) -> Examples:
 def _thinned(spans: Spans, changed: np.ndarray) -> Examples:
     """`changed` has one entry an owner. Weight grows slowly with area, so that a polygon does not swamp the dabs."""
     area = np.bincount(spans.owner, spans.lengths, len(changed)).astype(np.int64)
-    weight = np.clip(np.sqrt(area / _DAB_AREA), 1, _MOST_WEIGHT)
+    weight = np.maximum(area / _DAB_AREA, 1) ** 0.25
     count = np.minimum(area, np.ceil(_PIXELS_A_DAB * weight).astype(np.int64))
     example = np.repeat(np.arange(len(area)), count)
     place = np.arange(len(example)) - (np.cumsum(count) - count)[example]
@@ -166,7 +169,7 @@ def _from_features(path: Path, grid: Grid) -> Examples:
     marked = labels.notna().to_numpy()
     shapes, changed = _painted_shapes(features)[marked], labels[marked].to_numpy(bool)
     examples = _thinned(Spans.of(shapes, grid.box), changed)
-    outside = len(shapes) - len(np.unique(examples.example))
+    outside = len(shapes) - examples.count
     warnings = (f"{outside} of the {len(shapes)} examples in {path.name} lie outside the scenes and were left out.",)
     return replace(_not_painted_over(examples, shapes, changed), warnings=warnings if outside else ())
 

@@ -1,58 +1,153 @@
-"""Learning the change map again from the analyst's examples."""
+"""Learning the change map again from the analyst's examples and the pair's own features."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-import cv2
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from cdcore.align.pair import Block
-from cdcore.align.survey import Survey
-from cdcore.blocks import with_halo
+from cdcore.align.survey import WHOLE_UP_TO, Survey
 from cdcore.detectors.base import Calibration, Detector
-from cdcore.grid import Box
 from cdcore.review.examples import Examples
+from cdcore.review.features import DIFFERENCE, Features
+from cdcore.review.teach_learners import Forest, Network
+from cdcore.review.teach_lesson import Lesson, Levels, prepare_lesson
+from cdcore.review.teach_maps import halo_for, probability_maps
 from cdcore.stats.nfa import Null
 
+ENOUGH_EXAMPLES = 6
+"""From this many, if they are of both kinds, the map is learned afresh. Fewer only correct the method's map."""
 
-def _features(block: Block) -> np.ndarray:
-    bands = [*block.before, *block.after, block.before.mean(0) - block.after.mean(0)]
-    return np.dstack([cv2.GaussianBlur(band, (0, 0), sigma) for band in bands for sigma in (1, 4)])
+_ENOUGH_FOR_POSITION = 20
+_TREES, _FIRST_TREES = 32, 16
+_LEAF_WEIGHT = 0.25
+"""Weights here are in dabs."""
+_QUIET_WEIGHT = 4.0
+_QUIET_SHARE = 0.4
+_UNMARKED_WEIGHT = 6.0
+_SURE = 0.2
+_CHANGE_BOOST = 1.3
+_NETWORK_SHARE = 0.25
+_SMALLEST_M2 = 10
+
+
+def teach(
+    survey: Survey, detector: Detector | Callable[[], Detector], examples: Examples, evidence: object = None
+) -> Detector:
+    """`detector` is the run's own method, or a function that fits it; it is needed only where examples are few."""
+    with_position = examples.count >= _ENOUGH_FOR_POSITION and survey.pair.grid.box.size <= WHOLE_UP_TO
+    with threadpool_limits(1, "blas"):
+        features = Features.of(survey, with_position=with_position and _stand_alone(examples))
+        lesson = prepare_lesson(survey, features, examples)
+        used = _in_words(lesson.examples, examples)
+        if _stand_alone(lesson.examples):
+            return _learn_afresh(lesson, survey.pair.grid.pixel_size, used)
+        return _correct(lesson, detector if isinstance(detector, Detector) else detector(), used)
 
 
 @dataclass(frozen=True)
 class TaughtDetector(Detector):
-    forest: Any
+    """The evidence is the probability of being like the examples of change."""
+
+    features: Features
+    levels: Levels
+    forest: Forest
+    network: Network
     calibration: Calibration
-    summary: str = "Learned from the analyst's examples."
-    halo: int = 32
+    summary: str
+    halo: int
 
     def score(self, block: Block) -> np.ndarray:
-        features = _features(block)[::2, ::2]
-        votes = self.forest.predict(features.reshape(-1, features.shape[2])).reshape(features.shape[:2])
-        height, width = block.box.shape
-        return cv2.pyrUp(votes.astype(np.float32))[:height, :width]
+        return probability_maps(block, self.features, self.levels, self._predict)[0]
+
+    def _predict(self, table: np.ndarray) -> np.ndarray:
+        blend = (1 - _NETWORK_SHARE) * self.forest.predict(table) + _NETWORK_SHARE * self.network.predict(table)
+        return blend[:, None]
 
 
-def teach(
-    survey: Survey, detector: Detector, examples: Examples, evidence: Callable[[Box], np.ndarray] | None = None
-) -> Detector:
-    from sklearn.ensemble import ExtraTreesRegressor
+@dataclass(frozen=True)
+class CorrectedDetector(Detector):
+    """A method's evidence, raised where the ground is like an example of change and muted where it is like another."""
 
-    rows, order = [], []
-    for box in survey.pair.grid.box.tiles(512):
-        inside = np.flatnonzero((examples.row // 512 == box.top // 512) & (examples.column // 512 == box.left // 512))
-        if inside.size:
-            outer = with_halo(box, 32, survey.pair.grid.box)
-            rows.append(
-                _features(survey.pair.read(outer))[
-                    examples.row[inside] - outer.top, examples.column[inside] - outer.left
-                ]
-            )
-            order.append(inside)
-    used = examples.take(np.concatenate(order))
-    forest = ExtraTreesRegressor(24, max_features="sqrt", random_state=0).fit(
-        np.vstack(rows), used.changed, used.weight
+    method: Detector
+    features: Features
+    levels: Levels
+    forest: Forest
+    calibration: Calibration
+    summary: str
+    halo: int
+
+    def score(self, block: Block) -> np.ndarray:
+        like, unlike = probability_maps(block, self.features, self.levels, self.forest.predict)
+        evidence, centre, level = self.method.score(block), self.calibration.null.centre, self.calibration.level
+        muted = evidence - np.maximum(evidence - centre, 0) * ((unlike - 0.25) / 0.25).clip(0, 1)
+        sure = centre + 1.5 * (max(level, self.calibration.peak) - centre)
+        raised = np.interp(like, (0.25, 0.5, 0.75), (centre, level, sure))
+        return np.where(like > 0.25, np.maximum(muted, raised), muted).astype(np.float32)
+
+
+def _stand_alone(examples: Examples) -> bool:
+    return examples.count >= ENOUGH_EXAMPLES and 0 < examples.changed_count < examples.count
+
+
+def _learn_afresh(lesson: Lesson, pixel_size: float | None, used: str) -> TaughtDetector:
+    guess = _first_guess(lesson)
+    # Self-training: ground that the first guess is sure of joins the examples, and tells how rare change is.
+    sure = np.abs(guess - 0.5) > _SURE
+    table = np.vstack([lesson.marked, lesson.unmarked[sure]])
+    changed = np.concatenate([lesson.examples.changed, guess[sure] > 0.5])
+    weight = np.concatenate([lesson.examples.weight, np.full(sure.sum(), lesson.examples.weight.sum() / len(guess))])
+    weight[changed] *= _CHANGE_BOOST
+    return TaughtDetector(
+        lesson.features,
+        lesson.levels,
+        Forest.fit(table, changed, weight, count=_TREES, leaf_weight=_LEAF_WEIGHT),
+        Network.fit(table, changed, weight),
+        _calibration(guess, lesson.features.step, pixel_size),
+        f"Learned the map from {used}, by colour, texture and surroundings on both dates.",
+        halo_for(lesson.features),
     )
-    return TaughtDetector(forest, Calibration(level=0.5, peak=0.5, null=Null(centre=0, spread=0.1, cell=16)))
+
+
+def _first_guess(lesson: Lesson) -> np.ndarray:
+    """The probability of change on the unmarked ground.
+
+    Analysts mark false alarms and seldom plain ground, so the ground that differs least stands in for that.
+    """
+    examples, difference = lesson.examples, lesson.unmarked[:, DIFFERENCE]
+    quiet = lesson.unmarked[np.argsort(difference, kind="stable")[: int(_QUIET_SHARE * len(difference))]]
+    table = np.vstack([lesson.marked, quiet])
+    changed = np.concatenate([examples.changed, np.zeros(len(quiet), bool)])
+    weight = np.concatenate([examples.weight, np.full(len(quiet), _QUIET_WEIGHT / len(quiet))])
+    return Forest.fit(table, changed, weight, count=_FIRST_TREES, leaf_weight=_LEAF_WEIGHT).predict(lesson.unmarked)
+
+
+def _calibration(guess: np.ndarray, step: int, pixel_size: float | None) -> Calibration:
+    # Bounded, because a handful of trees is surer of unchanged ground than it has reason to be, or far less sure.
+    stable = np.append(guess[guess < 0.5], 0)
+    centre, spread = min(float(np.median(stable)), 0.1), float(np.clip(stable.std(), 0.05, 0.1))
+    smallest = int(np.clip(_SMALLEST_M2 / (pixel_size or 1) ** 2, 6, 64))
+    null = Null(centre=round(centre, 3), spread=round(spread, 3), cell=(2 * step) ** 2)
+    return Calibration(level=0.5, peak=0.55, null=null, min_area_px=smallest, tidy_px=0)
+
+
+def _correct(lesson: Lesson, method: Detector, used: str) -> CorrectedDetector:
+    """The trees tell three kinds of ground apart: like an example of change, like one of no change, and the rest."""
+    examples, rest = lesson.examples, len(lesson.unmarked)
+    kinds = np.vstack([np.column_stack([examples.changed, ~examples.changed]), np.zeros((rest, 2))])
+    weight = np.concatenate([examples.weight, np.full(rest, (_UNMARKED_WEIGHT + examples.weight.sum()) / rest)])
+    table = np.vstack([lesson.marked, lesson.unmarked])
+    forest = Forest.fit(table, kinds, weight, count=_TREES, leaf_weight=_LEAF_WEIGHT)
+    summary = (
+        f"{method.summary} Corrected with {used}; with {ENOUGH_EXAMPLES} or more, of both kinds, "
+        "the whole map is learned from them."
+    )
+    halo = max(method.halo, halo_for(lesson.features))
+    return CorrectedDetector(method, lesson.features, lesson.levels, forest, method.calibration, summary, halo)
+
+
+def _in_words(used: Examples, given: Examples) -> str:
+    noun = "example" if used.changed_count == 1 else "examples"
+    words = f"{used.changed_count:,} {noun} of change and {used.unchanged_count:,} of no change"
+    return words if used.count == given.count else f"{words} (of the {given.count:,} given)"

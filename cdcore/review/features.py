@@ -1,0 +1,174 @@
+"""What teaching sees of each place: colour, texture and difference on both dates, at several scales."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import cv2
+import numpy as np
+
+from cdcore.align.pair import Block
+from cdcore.align.survey import Survey
+from cdcore.blocks import ALIGNMENT
+
+REACH = 38
+"""A cell's features depend on the cells this close."""
+DIFFERENCE = 0
+"""The place among the features of the plain size of the difference."""
+
+_FULL_DETAIL_UP_TO = 200_000
+_MOST_COMPONENTS = 4
+_SCALES = ((1, 1.5, 9), (2, 2.0, 11), (4, 2.5, 13))
+"""A reduction, then a Gaussian's sigma and width: 1.5, 4 and 10 cells in all."""
+_NEIGHBOUR = 5
+_ROOF = np.ones((7, 7), np.uint8)
+
+
+@dataclass(frozen=True)
+class Palette:
+    """Turns one date's bands into a few uncorrelated components of equal spread, brightness first."""
+
+    mix: np.ndarray
+    centre: np.ndarray
+    floor: float | None
+    """Radar is taken as the logarithm of the amplitude plus this."""
+
+    def apply(self, bands: np.ndarray) -> list[np.ndarray]:
+        bands = _logged(bands, self.floor)
+        # Not a matrix product, whose rounding depends on the size of the block.
+        return [
+            sum((band * weight for band, weight in zip(bands, row, strict=True)), -centre)
+            for row, centre in zip(self.mix, self.centre, strict=True)
+        ]
+
+
+def _logged(bands: np.ndarray, floor: float | None) -> np.ndarray:
+    return bands if floor is None else np.log(np.maximum(bands, 0) + np.float32(floor))
+
+
+def _palettes(survey: Survey) -> tuple[Palette, Palette]:
+    samples = [survey.before[:, ::3].astype(np.float64), survey.after[:, ::3].astype(np.float64)]
+    radar = survey.pair.sensor == "sar"
+    floors = [0.1 * float(np.abs(sample).mean()) + 1e-12 if radar else None for sample in samples]
+    samples = [_logged(sample, floor) for sample, floor in zip(samples, floors, strict=True)]
+    spreads = [np.where(np.ptp(sample, axis=1) > 0, sample.std(1), 1) for sample in samples]
+    scaled = [(s - s.mean(1, keepdims=True)) / spread[:, None] for s, spread in zip(samples, spreads, strict=True)]
+    bases = [_components(np.hstack(scaled))] * 2 if survey.pair.same_bands else [_components(s) for s in scaled]
+    before, after = (
+        Palette((basis / spread).astype(np.float32), (basis / spread @ sample.mean(1)).astype(np.float32), floor)
+        for basis, spread, sample, floor in zip(bases, spreads, samples, floors, strict=True)
+    )
+    return before, after
+
+
+def _components(scaled: np.ndarray) -> np.ndarray:
+    variances, axes = np.linalg.eigh(scaled @ scaled.T / scaled.shape[1])
+    variances, axes = variances[::-1][:_MOST_COMPONENTS], axes.T[::-1][:_MOST_COMPONENTS]
+    return axes * (np.where(axes.sum(1) < 0, -1, 1) / np.sqrt(variances + 0.01))[:, None]
+
+
+@dataclass(frozen=True)
+class Features:
+    """The recipe for one pair. Features lie on a lattice of cells, each `step` pixels wide."""
+
+    before: Palette
+    after: Palette
+    step: int
+    same_bands: bool
+    speckled: bool
+    with_position: bool
+
+    @classmethod
+    def of(cls, survey: Survey, *, with_position: bool) -> Self:
+        pair = survey.pair
+        step = 1 if pair.grid.box.size <= _FULL_DETAIL_UP_TO else 2
+        return cls(*_palettes(survey), step, pair.same_bands, pair.sensor == "sar", with_position)
+
+    def view(self, block: Block) -> "View":
+        """The block must start on a multiple of ALIGNMENT."""
+        below, beside = (-side % ALIGNMENT for side in block.box.shape)
+        before, after = (
+            [cv2.copyMakeBorder(part, 0, below, 0, beside, cv2.BORDER_REPLICATE) for part in palette.apply(bands)]
+            for palette, bands in ((self.before, block.before), (self.after, block.after))
+        )
+        (ax, ay), (bx, by) = (_gradient(date[0]) for date in (before, after))
+        energies = [
+            _reduced(product, self.step) for product in (ax * ax + ay * ay, bx * bx + by * by, ax * bx + ay * by)
+        ]
+        before, after = ([_reduced(part, self.step) for part in date] for date in (before, after))
+        return View(self, before, after, energies, block.box.top // self.step, block.box.left // self.step)
+
+
+@dataclass(frozen=True)
+class View:
+    """One block on the lattice."""
+
+    recipe: Features
+    before: list[np.ndarray]
+    after: list[np.ndarray]
+    energies: list[np.ndarray]
+    """The squared gradient of brightness on each date, and the product of the two gradients."""
+    top: int
+    left: int
+
+    def guide(self) -> list[np.ndarray]:
+        """The images whose edges an outline should follow."""
+        sigma, width = (1.5, 9) if self.recipe.speckled else (0.7, 5)
+        return [cv2.GaussianBlur(part, (width, width), sigma) for part in self.before + self.after]
+
+    def planes(self) -> Iterator[np.ndarray]:
+        """One float32 image a feature, made one at a time so that they need not all be held."""
+        shared = len(self.before) if self.recipe.same_bands else 1
+        steps = [later - earlier for earlier, later in zip(self.before[:shared], self.after, strict=False)]
+        size = np.sqrt(sum(np.square(cv2.GaussianBlur(step, (5, 5), 1)) for step in steps))
+        yield from reversed(list(_at_scales(size)))
+        for colour in (*self.before, *self.after, *steps):
+            yield cv2.GaussianBlur(colour, (5, 5), 0.8) if self.recipe.speckled else colour
+            yield from _at_scales(colour)
+        yield from self._textures()
+        for brightness in (self.before[0], self.after[0], steps[0]):
+            fine, middle, wide = _at_scales(brightness)
+            yield from (fine - middle, middle - wide)
+        for brightness in (self.before[0], self.after[0]):
+            yield from _shapes(brightness)
+        if self.recipe.with_position:
+            y, x = np.indices(size.shape, np.float32)
+            y, x = y + self.top, x + self.left
+            yield from (x, y, x + y, x - y)
+
+    def _textures(self) -> Iterator[np.ndarray]:
+        """How rough each date is, and how well their edges agree."""
+        sources = (np.sqrt(self.energies[0]), np.sqrt(self.energies[1]), *self.energies)
+        for rough, later_rough, energy, later_energy, product in zip(*map(_at_scales, sources), strict=True):
+            rough, later_rough = np.log(rough + 0.01), np.log(later_rough + 0.01)
+            yield from (rough, later_rough, later_rough - rough)
+            yield product / np.sqrt((energy + 1e-3) * (later_energy + 1e-3))
+
+
+def _shapes(brightness: np.ndarray) -> Iterator[np.ndarray]:
+    """The darkest and the brightest things near, and what lies on each side: a roof is known by its shadow."""
+    darkest, brightest = cv2.erode(brightness, _ROOF), cv2.dilate(brightness, _ROOF)
+    for extreme in (darkest, brightest, cv2.dilate(darkest, _ROOF), cv2.erode(brightest, _ROOF)):
+        yield cv2.GaussianBlur(extreme, (5, 5), 1)
+    around = np.pad(cv2.GaussianBlur(brightness, (11, 11), 2), _NEIGHBOUR, "edge")
+    middle, far = slice(_NEIGHBOUR, -_NEIGHBOUR), 2 * _NEIGHBOUR
+    yield from (around[:-far, middle], around[far:, middle], around[middle, :-far], around[middle, far:])
+
+
+def _gradient(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return cv2.Sobel(image, -1, 1, 0, scale=1 / 8), cv2.Sobel(image, -1, 0, 1, scale=1 / 8)
+
+
+def _at_scales(image: np.ndarray) -> Iterator[np.ndarray]:
+    for reduction, sigma, width in _SCALES:
+        yield enlarged(cv2.GaussianBlur(_reduced(image, reduction), (width, width), sigma), reduction)
+
+
+def _reduced(image: np.ndarray, factor: int) -> np.ndarray:
+    while factor > 1:
+        image, factor = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), factor // 2
+    return image
+
+
+def enlarged(image: np.ndarray, factor: int) -> np.ndarray:
+    return image if factor == 1 else cv2.resize(image, None, fx=factor, fy=factor, interpolation=cv2.INTER_LINEAR)

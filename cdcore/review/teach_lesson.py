@@ -1,0 +1,118 @@
+"""The table that teaching learns from: features at the examples, and at a sample of ground that nobody marked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from cdcore.align.pair import Block, Pair
+from cdcore.align.survey import Survey
+from cdcore.blocks import with_halo
+from cdcore.errors import NoDataError
+from cdcore.grid import Box
+from cdcore.review.examples import Examples
+from cdcore.review.features import REACH, Features
+
+_TILE = 256
+_MOST_TILES = 200
+_MOST_ROWS = 4000
+_UNMARKED_ROWS = 1500
+_MOST_SAMPLE_BLOCKS = 24
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Each feature's range over the lesson, cut into 256 levels: a block's features then take a quarter the memory."""
+
+    gain: np.ndarray
+    offset: np.ndarray
+
+    def apply(self, planes: Iterator[np.ndarray]) -> list[np.ndarray]:
+        return [
+            cv2.addWeighted(plane, gain, plane, 0, offset, dtype=cv2.CV_8U)
+            for plane, gain, offset in zip(planes, self.gain.tolist(), self.offset.tolist(), strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Lesson:
+    features: Features
+    levels: Levels
+    examples: Examples
+    """Those that were used."""
+    marked: np.ndarray
+    """uint8, (their pixels, features)."""
+    unmarked: np.ndarray
+
+
+def prepare_lesson(survey: Survey, features: Features, examples: Examples) -> Lesson:
+    """Reads only around the examples, a window at a time."""
+    if survey.blocks[0].box == survey.pair.grid.box:
+        block, examples = survey.blocks[0], _thinned(examples)
+        examples = examples.take(block.valid[examples.row, examples.column])
+        rows, columns = np.hstack([(examples.row, examples.column), _some_pixels(block, _UNMARKED_ROWS)])
+        table = _features_at(features, block, rows, columns)
+    else:
+        examples, marked = _around_examples(survey.pair, features, _thinned(_in_busiest_tiles(examples)))
+        blocks = survey.blocks[:: len(survey.blocks) // _MOST_SAMPLE_BLOCKS + 1]
+        each = _UNMARKED_ROWS // len(blocks)
+        table = np.vstack(marked + [_features_at(features, block, *_some_pixels(block, each)) for block in blocks])
+    if not examples.row.size:
+        raise NoDataError(
+            f"Every example in {examples.source} lies on ground that was not analysed: nodata, cloud, or outside the "
+            "area of interest. Mark places that show on both dates."
+        )
+    gain = 255 / np.maximum(np.ptp(table, axis=0), 1e-3)
+    levels = Levels(gain, -table.min(0) * gain)
+    table = np.rint(table * levels.gain + levels.offset).clip(0, 255).astype(np.uint8)
+    return Lesson(features, levels, examples, table[: len(examples.row)], table[len(examples.row) :])
+
+
+def _features_at(features: Features, block: Block, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Rows and columns count from the block's corner."""
+    cells = rows // features.step, columns // features.step
+    return np.column_stack([plane[cells] for plane in features.view(block).planes()])
+
+
+def _some_pixels(block: Block, count: int) -> np.ndarray:
+    return np.array(np.divmod(np.random.default_rng(0).choice(np.flatnonzero(block.valid), count), block.box.width))
+
+
+def _tiles(examples: Examples) -> np.ndarray:
+    """The number of each pixel's tile, counting only tiles with examples, from the top down."""
+    return np.unique(np.column_stack([examples.row, examples.column]) // _TILE, axis=0, return_inverse=True)[1]
+
+
+def _in_busiest_tiles(examples: Examples) -> Examples:
+    """Each class has the same say in which tiles are read, and each example the same within its class."""
+    tile = _tiles(examples)
+    in_class = np.where(examples.changed, examples.changed_count, examples.unchanged_count)
+    say = np.bincount(tile, 1 / np.bincount(examples.example)[examples.example] / in_class).round(9)
+    latest = np.zeros(len(say), int)
+    np.maximum.at(latest, tile, examples.example)
+    return examples.take(np.isin(tile, np.lexsort((-latest, -say))[:_MOST_TILES]))
+
+
+def _thinned(examples: Examples) -> Examples:
+    """No class keeps more than half of the most rows, so a rare class stays whole."""
+    kept, weight = np.zeros(len(examples.row), bool), examples.weight.copy()
+    for members in (np.flatnonzero(examples.changed), np.flatnonzero(~examples.changed)):
+        stride = 2 * len(members) // _MOST_ROWS + 1
+        kept[members[::stride]] = True
+        weight[members] *= stride
+    return replace(examples, weight=weight).take(kept)
+
+
+def _around_examples(pair: Pair, features: Features, examples: Examples) -> tuple[Examples, list[np.ndarray]]:
+    tile, kept, tables = _tiles(examples), [], []
+    for index in range(tile.max() + 1):
+        members = np.flatnonzero(tile == index)
+        rows, columns = examples.row[members], examples.column[members]
+        around = Box.around(columns.min(), rows.min(), columns.max() + 1, rows.max() + 1)
+        block = pair.read(with_halo(around, REACH * features.step, pair.grid.box))
+        rows, columns = rows - block.box.top, columns - block.box.left
+        seen = block.valid[rows, columns]
+        kept.append(members[seen])
+        tables.append(_features_at(features, block, rows[seen], columns[seen]))
+    return examples.take(np.concatenate(kept)), tables
