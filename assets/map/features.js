@@ -43,6 +43,11 @@ export const FeatureLayer = L.Canvas.extend({
     return this.refresh();
   },
 
+  // A jump asks for several redraws; one in the next frame does for all.
+  _updatePaths() {
+    this.refresh();
+  },
+
   refresh() {
     if (this._map) this._redrawRequest ??= L.Util.requestAnimFrame(this._redraw, this);
     return this;

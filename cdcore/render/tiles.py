@@ -89,6 +89,8 @@ def render_tile(paint: Paint, frame: Frame, zoom: int, column: int, row: int, *,
         return np.zeros((TILE, TILE, 4), np.uint8)
     pixels = paint_box(paint, frame.grid, box, step)
     across, down = _fine(x / step - box.left - 0.5), _fine(y / step - box.top - 0.5)
+    if smooth and pixels[..., 3].min() == 255:
+        return cv2.remap(pixels, across, down, cv2.INTER_CUBIC)
     nearest = cv2.remap(pixels, across, down, cv2.INTER_NEAREST)
     if not smooth:
         return nearest

@@ -40,7 +40,7 @@ def explain(result: Result, view: Box, focus: Box | None) -> Json:
 def preview_lesson(result: Result, examples: Path, view: Box) -> Json:
     """What the examples make of the view, before the whole scene has been scored."""
     area = _middle(view if view.size else result.grid.box)
-    taught = teach(result.survey, result.detector, read_examples(examples, result.grid))
+    taught = teach(result.survey, lambda: result.detector, read_examples(examples, result.grid))
     thresholds = Thresholds.of(result.record.request.cut, taught.calibration, result.grid)
     changed = thresholds.mask(score_box(area, result.survey.pair, taught))
     pixels = class_overlay(np.where(changed, CHANGED, UNCHANGED).astype(np.uint8))

@@ -81,8 +81,8 @@ class PrepareTeaching(Revision):
     title: ClassVar[str] = "Getting ready to learn"
 
     def perform(self, workspace: "Workspace", runner: Runner) -> None:
-        import_module("sklearn.ensemble")
-        _ = learned_result(workspace.runs.get(self.run_id)).detector
+        import_module("sklearn.tree")
+        _ = learned_result(workspace.runs.get(self.run_id)).survey
 
 
 class ScoreFootprints(Revision):
