@@ -23,6 +23,8 @@ _MOST_DRIFT = 0.15
 """Haze and season shift a whole scene's index by up to this. A larger shift is the event itself."""
 _DARK_SHARE = 0.15
 _PEAK_MULTIPLE = 1.5
+_WET_SHARES = {"swir1": 0.25, "nir": 0.42}
+"""Of what land gives back."""
 _SHORE, _OPEN_WATER = -0.1, 0.25
 """Water indices from which a pixel may be, and surely is, water."""
 
@@ -66,9 +68,9 @@ class Index(Method):
         question, pair = QUESTIONS[self.question], survey.pair
         index = _usable_index(self.question, pair)
         darks = _DARK_SHARE * np.median(np.abs(survey.before)), _DARK_SHARE * np.median(np.abs(survey.after))
-        change = IndexChange(
-            index, question.sign, pair.before.band_names, pair.after.band_names, float(darks[0]), float(darks[1])
-        )
+        land = float(np.percentile(survey.after[pair.after.band_names.index(index.second)], 90))
+        names = pair.before.band_names, pair.after.band_names
+        change = IndexChange(index, question.sign, *names, float(darks[0]), float(darks[1]), land)
         null = Null.of_maps(evidence_maps(survey, lambda block: blur(change.signed(block), self.smoothing)))
         drift = float(np.clip(null.centre, -_MOST_DRIFT, _MOST_DRIFT))
         level = self.threshold or float(np.clip(null.spread * 3, question.threshold, 2 * question.threshold))
@@ -90,6 +92,8 @@ class IndexChange:
     names_after: tuple[str, ...]
     dark_before: float
     dark_after: float
+    land_infrared: float
+    """The later date's usual value on land, in the index's second band."""
 
     def dates(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         before, after = self._named(block)
@@ -104,7 +108,10 @@ class IndexChange:
         """From 0 to 1. A fire also raises the water index, and a flood also moves NBR and NDBI."""
         if self.index in (MNDWI, NDWI):
             before, after = self.dates(block)
-            return _ramp(after, _SHORE) * (1 - _ramp(before, _OPEN_WATER))
+            # Under smoke a burn scar has the water index of a lake, but not its darkness in the infrared.
+            infrared = self._named(block)[1][self.index.second] / (self.land_infrared + 1e-12)
+            dark = 1 - _ramp(infrared, _WET_SHARES[self.index.second])
+            return dark * _ramp(after, _SHORE) * (1 - _ramp(before, _OPEN_WATER))
         if self.index == NDVI or not (MNDWI.fits(self.names_before) and MNDWI.fits(self.names_after)):
             return 1.0
         return 1 - _ramp(np.maximum(*map(MNDWI, self._named(block))), _OPEN_WATER)

@@ -1,42 +1,22 @@
 """What is said of each hot spot: its strength, size, place, kind and brightness."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from cdcore.align.survey import Survey
 from cdcore.detectors.base import Calibration
+from cdcore.hotspots.clouds import likely_clouds
+from cdcore.hotspots.hints import hints
 from cdcore.hotspots.sums import Sums
+from cdcore.hotspots.tones import Tone, tones
 
 _STANDS_OUT = 0.3
 """Contrast with the surroundings, in units of the scene's own spread, below which nothing stands out."""
-_CLEARLY_MORE = 1.5
+_PLAINLY_THERE = 0.8
+"""A dark roof that burned to pale ash stands out this much on both dates, and merely changed."""
+_CLEARLY_MORE, _FAR_MORE = 1.4, 2.5
+_ODDNESS = 0.5
 _CLEAR_STEP = 0.15
-
-
-@dataclass(frozen=True)
-class Tone:
-    """Each region on one date, in that scene's own units."""
-
-    bands: np.ndarray
-    """Means, (bands, regions)."""
-    spread: np.ndarray
-    """The standard deviation of the grey value."""
-
-    @property
-    def grey(self) -> np.ndarray:
-        return self.bands.mean(0)
-
-
-def tones(totals: np.ndarray, area: np.ndarray, bands_before: int) -> tuple[Tone, Tone]:
-    """The earlier and the later tone, from `Sums.inside` or `Sums.surround`."""
-    means = totals / np.maximum(area, 1)
-
-    def tone(bands: np.ndarray, square: np.ndarray) -> Tone:
-        return Tone(bands, np.sqrt(np.maximum(square - bands.mean(0) ** 2, 0)))
-
-    return tone(means[:bands_before], means[-2]), tone(means[bands_before:-2], means[-1])
 
 
 def describe(sums: Sums, nfa: np.ndarray, survey: Survey, calibration: Calibration) -> pd.DataFrame:
@@ -49,6 +29,7 @@ def describe(sums: Sums, nfa: np.ndarray, survey: Survey, calibration: Calibrati
     before, after = tones(sums.inside, sums.area, len(survey.before))
     after_grey = survey.normalisation.apply(before.bands, after.bands)[1].mean(0)
     step = (after_grey - before.grey) / (survey.before.mean(0).std() + 1e-12)
+    cloud = likely_clouds(sums, before, after, survey)
     rows, columns = np.divmod(sums.peak_at, grid.width)
     return pd.DataFrame(
         {
@@ -66,6 +47,8 @@ def describe(sums: Sums, nfa: np.ndarray, survey: Survey, calibration: Calibrati
             "std_before": _significant(before.spread),
             "mean_after": _significant(after_grey),
             "std_after": _significant(after.spread * np.mean(survey.normalisation.gain)),
+            "hint": pd.Series(np.where(cloud, None, hints(before, after, survey)), dtype=object),
+            "likely_cloud": cloud,
         }
     )
 
@@ -76,16 +59,30 @@ def _kinds(sums: Sums, survey: Survey, target: float | None, after_grey: np.ndar
     if target is not None:
         return np.where(np.abs(after_grey - target) < np.abs(inside[0].grey - target), "appeared", "disappeared")
     around = tones(sums.surround, sums.surround_area, len(survey.before))
-    before, after = map(_contrast, inside, around, (survey.before, survey.after))
+    samples = survey.before[:, ::16], survey.after[:, ::16]
+    before, after = map(_contrast, inside, around, samples, _units(*samples, survey))
     judged = (sums.surround_area > 0) & (np.maximum(before, after) > _STANDS_OUT)
-    one_date = [judged & (after > _CLEARLY_MORE * before), judged & (before > _CLEARLY_MORE * after)]
+    lead = np.where(np.minimum(before, after) > _PLAINLY_THERE, _FAR_MORE, _CLEARLY_MORE)
+    one_date = [judged & (after > lead * before), judged & (before > lead * after)]
     return np.select(one_date, ["appeared", "disappeared"], "changed")
 
 
-def _contrast(inside: Tone, around: Tone, sample: np.ndarray) -> np.ndarray:
+def _units(before: np.ndarray, after: np.ndarray, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
+    """Each band's spread, shared where the bands are: a wide burn would otherwise dwarf its own contrast."""
+    first, second = before.std(1) + 1e-12, after.std(1) + 1e-12
+    if not survey.pair.same_bands:
+        return first, second
+    gain = np.abs(survey.normalisation.gain) + 1e-12
+    shared = np.sqrt((first**2 + (gain * second) ** 2) / 2)
+    return shared, shared / gain
+
+
+def _contrast(inside: Tone, around: Tone, sample: np.ndarray, unit: np.ndarray) -> np.ndarray:
     """By colour, or by being more varied: a roof's lit and shaded halves can average to the ground's grey."""
-    colour = np.square((inside.bands - around.bands) / (sample.std(1)[:, None] + 1e-12)).mean(0)
-    texture = np.maximum(inside.spread - around.spread, 0) / (sample.mean(0).std() + 1e-12)
+    colour = np.square((inside.bands - around.bands) / unit[:, None]).mean(0)
+    # New water beside a river is as near to half of its surroundings as the meadow was, but is odder in the scene.
+    colour += _ODDNESS * np.square((inside.bands - np.median(sample, 1)[:, None]) / unit[:, None]).mean(0)
+    texture = np.maximum(inside.spread - around.spread, 0) / unit.mean()
     return np.sqrt(colour + texture**2)
 
 

@@ -11,6 +11,7 @@ from cdcore.detectors.base import Calibration
 from cdcore.grid import Grid
 
 PRESETS = {"confident": 0.25, "balanced": 0.5, "screening": 0.75}
+"""Each step moves the thresholds by a factor of √2, measured from the stable ground's evidence."""
 
 
 class Cut(BaseModel):

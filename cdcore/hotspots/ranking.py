@@ -14,5 +14,6 @@ def log10_nfa(sums: Sums, calibration: Calibration, analysed: int) -> np.ndarray
 
 
 def rank_order(table: pd.DataFrame) -> np.ndarray:
-    """Row positions, first hot spot first. Ties never depend on how the scene was split into blocks."""
-    return np.lexsort((table["id"].to_numpy(str), -table["area_px"], table["log10_nfa"]))
+    """Row positions, by NFA with likely clouds last. Ties never depend on how the scene was split into blocks."""
+    cloud = table.get("likely_cloud", np.zeros(len(table), bool))
+    return np.lexsort((table["id"].to_numpy(str), -table["area_px"], table["log10_nfa"], cloud))

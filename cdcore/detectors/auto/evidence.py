@@ -3,11 +3,18 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from cdcore.detectors.auto.views import View
+from cdcore.detectors.decimation import blur
 
 _BINS = 256
+_SKIRTS = ((3, 0.45), (9, 0.3))
+"""Within each radius, evidence under this share of the strongest is a skirt: that of smoothing, then a cloud's haze."""
+_SKIRT_FROM, _SKIRT_UP_TO = 1.5, 2.2
+"""In multiples of the outline level."""
+SKIRT_REACH = 12
 
 
 @dataclass(frozen=True)
@@ -68,3 +75,13 @@ def commonest(values: np.ndarray, width: float, weights: np.ndarray | None = Non
     mode = centres[np.argmax(np.exp(-0.5 * ((centres[:, None] - centres) / width) ** 2) @ counts)]
     near = np.exp(-0.5 * ((values - mode) / width) ** 2) * (1 if weights is None else weights) + 1e-30
     return float(near @ values / near.sum())
+
+
+def without_skirts(evidence: np.ndarray, outline: float) -> np.ndarray:
+    """Lowers the fringe of a very strong change, which would swell it and join it to its neighbours."""
+    skirt = np.full_like(evidence, 1e-6 * outline)
+    for radius, share in _SKIRTS:
+        nearby = cv2.dilate(evidence, np.ones((2 * radius + 1,) * 2, np.uint8))
+        np.maximum(skirt, share * (nearby - np.float32(_SKIRT_FROM * outline)), out=skirt)
+    skirt = blur(np.minimum(skirt, np.float32(_SKIRT_UP_TO * outline)), 1)
+    return evidence * np.square(np.minimum(evidence / skirt, 1))

@@ -8,7 +8,7 @@ from pydantic import Field
 from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
 from cdcore.detectors.auto.choice import LookFor, choose
-from cdcore.detectors.auto.evidence import Cue, Evidence
+from cdcore.detectors.auto.evidence import SKIRT_REACH, Cue, Evidence, without_skirts
 from cdcore.detectors.auto.response import Response
 from cdcore.detectors.auto.views import View
 from cdcore.detectors.base import Calibration, Detector, Method
@@ -52,7 +52,8 @@ class Auto(Method):
             min_area_px=levels.least_area * step**2,
             tidy_px=levels.tidy,
         )
-        return AutoDetector(evidence, choice.response, step, step * (evidence.reach + 1), calibration, choice.summary)
+        halo = step * (evidence.reach + SKIRT_REACH + 1)
+        return AutoDetector(evidence, choice.response, step, halo, calibration, choice.summary)
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class AutoDetector(Detector):
         evidence = self.evidence.measure(view)
         if self.response:
             evidence *= self.response.belief(view)
-        return enlarge(evidence, self.step, block.valid.shape)
+        return enlarge(without_skirts(evidence, self.calibration.level), self.step, block.valid.shape)
 
     def explain(self, block: Block, focus: Box) -> list[Exhibit]:
         view = View.of(block, self.step)

@@ -57,7 +57,7 @@ class Objects(Evidence):
     colours: Colours | None
     palettes: tuple[Palette, ...]
 
-    reach = 28
+    reach = 25
 
     @classmethod
     def fit(cls, views: Sequence[View], emphasis: Emphasis, colours: Colours | None) -> Self:

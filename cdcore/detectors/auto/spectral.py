@@ -9,12 +9,11 @@ import numpy as np
 from cdcore.detectors.alteration import Alteration, length, weighted_sum
 from cdcore.detectors.auto.evidence import Cue, Evidence, Levels, commonest, strong_value
 from cdcore.detectors.auto.structure import EDGES_CUE, Edges, disagreement, edge_units
-from cdcore.detectors.auto.views import Light, View, sample_dates, spread_out, tighten
+from cdcore.detectors.auto.views import Light, View, sample_dates, spread_out
 from cdcore.detectors.decimation import blur, enlarge
 
 _SOFTEN, _EDGES, _FIELD = 0.8, 2.5, 4
 """Gaussian widths, in working pixels."""
-_FIELD_SHARE = 0.2
 _PEDESTAL = 0.4
 """A share of the mean brightness, added so that ratios in deep shadow do not swamp all else."""
 _OUTLINE_SHARE, _LEAST_MULTIPLE = 0.65, 2.5
@@ -30,11 +29,13 @@ class Grain:
     least_area: int
     edges: float
     """The power of the edges cue."""
-    tight: bool
+    field_share: float
+    """How much of the evidence is its mean over the field around."""
+    tidy: int
 
 
-FIELDS = Grain(most_multiple=7, peak_multiple=1.2, least_area=9, edges=0.2, tight=False)
-BUILDINGS = Grain(most_multiple=12, peak_multiple=2.0, least_area=20, edges=0.4, tight=True)
+FIELDS = Grain(most_multiple=8, peak_multiple=1.2, least_area=9, edges=0.2, field_share=0.2, tidy=0)
+BUILDINGS = Grain(most_multiple=15, peak_multiple=2.2, least_area=20, edges=0.4, field_share=0.12, tidy=1)
 """Shadows and parked cars are resolved, and have to be passed over."""
 
 
@@ -68,7 +69,7 @@ class Spectral(Evidence):
     edge_units: tuple[float, float]
     grain: Grain
 
-    reach = 31
+    reach = 26
 
     @classmethod
     def fit(cls, views: Sequence[View], grain: Grain) -> Self:
@@ -100,14 +101,14 @@ class Spectral(Evidence):
 
     def measure(self, view: View) -> np.ndarray:
         evidence = super().measure(view)
-        evidence = (1 - _FIELD_SHARE) * evidence + _FIELD_SHARE * spread_out(evidence, _FIELD)
-        return tighten(evidence, radius=3, share=0.4) if self.grain.tight else evidence
+        share = self.grain.field_share
+        return (1 - share) * evidence + share * spread_out(evidence, _FIELD)
 
     def levels(self, values: np.ndarray) -> Levels:
         quiet, grain = float(np.percentile(values, 30)), self.grain
         outline = min(_OUTLINE_SHARE * strong_value(values, 2), grain.most_multiple * quiet)
         outline = max(outline, _LEAST_MULTIPLE * quiet, 0.1)
-        return Levels(outline, grain.peak_multiple * outline, grain.least_area, tidy=2 if grain.tight else 0)
+        return Levels(outline, grain.peak_multiple * outline, grain.least_area, grain.tidy)
 
 
 def _logs(light: Light, bands: np.ndarray) -> np.ndarray:

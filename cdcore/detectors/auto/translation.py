@@ -101,7 +101,7 @@ class Translation(Evidence):
         soft = view.blurred(_SOFTEN)
         before, after = self.looks[0](soft.before), self.looks[1](soft.after)
         (new, foreseen), (gone, recalled) = self.forward(before, after), self.backward(after, before)
-        # Where a lake grew, the old lake is the odd one out among the later water; but the forward guess vouches for it.
+        # Where a lake grew, the old lake is the odd one among the later water, but the forward guess vouches for it.
         return [
             Cue("New", "The later date is not what the earlier one predicts.", new / (1 + recalled)),
             Cue("Gone", "The earlier date is not what the later one predicts.", _BACKWARD * gone / (1 + foreseen)),

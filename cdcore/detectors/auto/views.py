@@ -90,9 +90,3 @@ class Light:
         light = bands - self.zero.reshape(shape)
         light /= self.unit.reshape(shape)
         return light.clip(0, 1e4, out=light)
-
-
-def tighten(evidence: np.ndarray, radius: int, share: float) -> np.ndarray:
-    """Lowers the skirt that smoothing leaves around a strong change, so that its outline follows the object."""
-    nearby = blur(cv2.dilate(evidence, np.ones((2 * radius + 1,) * 2, np.uint8)), 1)
-    return evidence * np.square(np.minimum(evidence / (share * nearby + np.float32(1e-12)), 1))
