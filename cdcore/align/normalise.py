@@ -70,7 +70,14 @@ def _well_correlated(blocks: Sequence[Block], same_bands: bool) -> tuple[np.ndar
 
 
 def _local_correlation(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    a, b = ((image - image.mean()) / (image.std() + 1e-12) for image in (a, b))
+    a, b = _standard(a), _standard(b)
     a, b = a - cv2.blur(a, _WINDOW), b - cv2.blur(b, _WINDOW)
     energy = np.maximum(cv2.blur(a * a, _WINDOW) * cv2.blur(b * b, _WINDOW), 0)
     return cv2.blur(a * b, _WINDOW) / (np.sqrt(energy) + 1e-6)
+
+
+def _standard(image: np.ndarray) -> np.ndarray:
+    """By percentiles, so that a glint or an undeclared fill value does not flatten the rest."""
+    low, middle, high = np.percentile(image[::3, ::3], (2, 50, 98)).tolist()
+    scale = (high - low) / 4 or abs(middle) or 1.0
+    return (image.clip(middle - 20 * scale, middle + 20 * scale) - middle) / np.float32(scale)

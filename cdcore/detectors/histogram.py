@@ -169,7 +169,8 @@ class HistogramDetector(Detector):
 
     def segments(self, block: Block) -> list[Segment]:
         """The paper's table: a row for each fragment, band and interval between thresholds."""
-        tiling, found = self._tiling(block), []
+        tiling = self._tiling(block)
+        found: list[Segment] = []
         later = self.change.dates(*self.change.shrunk(block))[1]
         for band, (_, levels, counts, first) in enumerate(self._measures(block)):
             for row, column, side in np.argwhere(first >= 0).tolist():

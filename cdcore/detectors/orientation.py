@@ -29,7 +29,7 @@ _PUBLISHED_ANGLES, _USUAL_ANGLES = (30, 45), (45, 75)
 _OUTLINE_SIGMA = 2.5
 _OUTLINE_FROM, _OUTLINE_TO = 0.25, 0.5
 """Shares of the pixels that chance would leave alike. Outlines are drawn where about this many have turned."""
-_OUTLINE_PRIOR = 0.3
+_OUTLINE_PRIOR = 0.15
 """Unturned pixels added to every stride, so that outlines do not spill over ground that has no edges."""
 _LEVEL = 0.65
 """Once a window is meaningful, its outline takes in neighbours with an NFA up to this power of the number of tests."""

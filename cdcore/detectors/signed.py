@@ -13,8 +13,6 @@ from cdcore.detectors.bands import band_names, find_band, value_range
 from cdcore.detectors.decimation import blur, blur_reach, shrink, step_within
 from cdcore.stats.nfa import MAD_TO_SIGMA
 
-__all__ = ["SignedChange", "band_names", "usual_smoothing"]
-
 _CLOSE = 0.02
 """Dates that typically differ by less than this share of the range need little smoothing, and keep sharper outlines."""
 

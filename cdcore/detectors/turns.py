@@ -113,7 +113,7 @@ class Chance:
     def as_published(cls, survey: Sequence[Turns]) -> Self:
         """One density over the whole scene, and every pixel independent."""
         observed = max(sum(int(turns.observable.sum()) for turns in survey), 1)
-        density = sum(turns.changed.sum((1, 2)) for turns in survey) + np.float32(1)
+        density = np.sum([turns.changed.sum((1, 2)) for turns in survey], 0) + 1
         return cls(np.repeat((density / (observed + 2)).astype(np.float32)[:, None], STRENGTHS, 1), 1.0)
 
     @classmethod

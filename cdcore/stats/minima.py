@@ -30,7 +30,8 @@ def first_minimum(smooth: np.ndarray, lowest: np.ndarray | int, sample: float) -
 
 def later_minima(smooth: np.ndarray, first: int, sample: float) -> list[int]:
     """In one histogram, the valleys past `first` that part one real mode from the next."""
-    found, start = [], first
+    found: list[int] = []
+    start = first
     while True:
         tail = smooth[start:]
         risen = np.logical_or.accumulate(_well_below(np.minimum.accumulate(tail), tail, sample))

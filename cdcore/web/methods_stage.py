@@ -65,7 +65,7 @@ def _choose_date(dates: Sequence[Raster]) -> Raster:
 
 def _figures(contenders: Sequence[Contender], reference: Reference | None, problem: str) -> None:
     revisions = tuple(each.revision for each in contenders)
-    agreement = _measured(revisions, reference and str(reference.path), contenders, reference)
+    agreement = _measured(revisions, str(reference.path) if reference else None, contenders, reference)
     rows, pixel_size = methods_table.rows_of(contenders, agreement), contenders[0].result.grid.pixel_size
     if reference and not agreement.labelled_px:
         problem += " The reference labels none of the ground that these runs analysed."

@@ -80,11 +80,12 @@ class Comparison:
         """The methods that have no run on this pair."""
         return [name for name in METHODS if all(run.request.method != name for run in self.runs)]
 
-    def start(self, methods: Iterable[str], like: StoredRun) -> list[StoredRun]:
+    def start(self, methods: Iterable[str], like: StoredRun) -> None:
         """Queues each method at its defaults, with the area, alignment and sensitivity of the run `like`."""
         cut = like.result.record.request.cut if like.result else like.request.cut
-        plain = {"parameters": {}, "examples": None, "cut": cut}
-        return [self.workspace.start_run(like.request.model_copy(update={**plain, "method": name})) for name in methods]
+        for name in methods:
+            update = {"method": name, "parameters": {}, "examples": None, "cut": cut}
+            self.workspace.start_run(like.request.model_copy(update=update))
 
     def reference(self, grid: Grid) -> StoredReference | None:
         for path in self._references(grid).glob(f"[0-9a-f]*/{_NOTE}"):

@@ -33,3 +33,9 @@ def test_a_constant_band_is_only_shifted(tmp_path):
     before[2], after[2] = 7, 9
     fitted = survey_of(tmp_path, before, after).normalisation
     assert (fitted.gain[2], fitted.offset[2]) == (1, -2)
+
+
+def test_a_few_wild_values_do_not_bend_the_line(tmp_path):
+    after = 2 * ground()
+    after[:, 100:103, 50:60] = -1e30
+    np.testing.assert_allclose(survey_of(tmp_path, ground(), after).normalisation.gain, 0.5, rtol=0.01)
