@@ -4,6 +4,7 @@ import streamlit as st
 
 from cdcore.web import context, navigation
 from cdcore.web.drafting import current_draft, expect_scenes
+from cdcore.web.finding import find_imagery, offer_samples
 from cdcore.web.scenes_adding import browse_folder, report_imports, upload_scenes
 from cdcore.web.scenes_gallery import gallery, no_scenes, pair_bar
 from cdcore.web.scenes_runs import run_list, storage
@@ -39,12 +40,8 @@ with place:
     elif tab == "folder":
         browse_folder(context.settings().scenes)
     elif tab == "catalogue":
-        from cdcore.web.finding import find_imagery
-
         find_imagery(workspace)
     elif tab == "samples":
-        from cdcore.web.finding import offer_samples
-
         offer_samples(workspace)
     else:
         storage()

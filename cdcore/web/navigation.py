@@ -18,7 +18,7 @@ def page(name: str) -> st.Page:
 
 
 def pages() -> list[st.Page]:
-    return [page(name) for name in NAMES if (PAGES / f"{name}.py").exists()]
+    return [page(name) for name in NAMES]
 
 
 def go(name: str, **query: str) -> None:

@@ -6,8 +6,6 @@ import secrets
 import tomllib
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +20,16 @@ from xstatic.pkg import leaflet
 from cdcore.errors import CdcoreError, OutputError
 from cdcore.resources import ASSETS
 from cdcore.scenes import hosts
-from cdcore.web import context, front_page
+from cdcore.web import (
+    context,
+    download_routes,
+    front_page,
+    monitor_routes,
+    review_routes,
+    scene_routes,
+    tile_routes,
+    upload_routes,
+)
 from cdcore.web.guard import Guard
 from cdcore.web.settings import Settings
 from cdcore.workspace import NotFoundError
@@ -32,7 +39,7 @@ from cdcore.workspace.housekeeping import claim, recover
 from cdcore.workspace.worker import WorkerOptions
 
 SCRIPT = Path(__file__).parent / "frame" / "main.py"
-_ROUTE_MODULES = ("scene", "upload", "tile", "review", "download", "monitor", "methods", "finding")
+_API = (scene_routes, upload_routes, tile_routes, review_routes, download_routes, monitor_routes)
 
 
 def prepare(settings: Settings) -> None:
@@ -68,13 +75,7 @@ def address() -> str:
 
 def routes() -> list[BaseRoute]:
     base, workspace = context.settings().base_path, context.workspace()
-    names = [f"cdcore.web.{name}_routes" for name in _ROUTE_MODULES]
-    api = []
-    for name in filter(find_spec, names):
-        try:
-            api += import_module(name).routes(workspace)
-        except ImportError as error:
-            print(f"{name} is left out: {error}")
+    api = [route for module in _API for route in module.routes(workspace)]
     return [
         *front_page.routes(),
         Mount(f"{base}/api", routes=api),

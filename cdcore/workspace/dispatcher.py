@@ -1,5 +1,6 @@
 """Hands queued jobs to worker processes, a few at a time, and notices when one dies."""
 
+import logging
 import subprocess
 import sys
 import threading
@@ -7,14 +8,18 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-from cdcore.workspace.housekeeping import SERVER_STOPPED, sweep_after
+import psutil
+
+from cdcore.errors import OutputError
+from cdcore.workspace.housekeeping import SERVER_STOPPED, sweep_after, tidy
 from cdcore.workspace.jobs import Job
 from cdcore.workspace.worker import CRASHED, Report, WorkerOptions
 from cdcore.workspace.workspace import Workspace
 
 _POLL_SECONDS = 1.0
-_REUSE_SECONDS = 30
-"""After a longer job the worker is replaced, which gives its memory back."""
+_TIDY_SECONDS = 3600
+_MOST_IDLE_BYTES = 500 * 2**20
+"""A worker that holds on to more is replaced, which gives the memory back."""
 _DIED = Report(
     state="interrupted",
     message="Its process was stopped from outside, perhaps because the machine ran out of memory. Nothing was lost.",
@@ -23,6 +28,7 @@ _CRASHED = Report(
     state="failed",
     message="cdcore met a fault of its own. Nothing was lost. Try other settings; the server's log has the details.",
 )
+_log = logging.getLogger(__name__)
 _Process = subprocess.Popen[str]
 
 
@@ -63,10 +69,17 @@ class Dispatcher:
         return assignment.process.pid if assignment else None
 
     def _loop(self) -> None:
+        tidied = time.monotonic()
         while not self._stopping:
             self._jobs.changed.clear()
-            with self._lock:
-                self._dispatch(self._jobs.active())
+            try:
+                with self._lock:
+                    self._dispatch(self._jobs.active())
+                if not self._busy and time.monotonic() - tidied > _TIDY_SECONDS:
+                    tidied = time.monotonic()
+                    tidy(self._workspace)
+            except (OSError, OutputError) as error:  # short of memory or of room; both may pass
+                _log.warning("The job queue will try again: %s", error)
             self._jobs.changed.wait(_POLL_SECONDS)
 
     def _dispatch(self, active: list[Job]) -> None:
@@ -81,7 +94,6 @@ class Dispatcher:
             subjects.add(job.subject)
         if not self._busy and self._idle is None:
             self._idle = self._spawn()
-            self._jobs.prune()
 
     def _assign(self, job: Job) -> None:
         process, self._idle = self._idle or self._spawn(), None
@@ -94,14 +106,13 @@ class Dispatcher:
         follower.start()
 
     def _follow(self, job: Job, process: _Process) -> None:
-        started = time.monotonic()
         outcome = self._relay(job, process)
         if outcome in (_DIED, _CRASHED):
             sweep_after(self._workspace, job)
         with self._lock:
             self._jobs.end(job.id, outcome.state, outcome.message)
             del self._busy[job.id]
-            if process.poll() is None and self._idle is None and time.monotonic() - started < _REUSE_SECONDS:
+            if self._idle is None and _is_reusable(process):
                 self._idle = process
                 return
         _dismiss(process)
@@ -122,6 +133,13 @@ class Dispatcher:
         command = [sys.executable, "-P", "-m", "cdcore.workspace.worker", self._options.model_dump_json()]
         pipe = subprocess.PIPE
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, encoding="utf-8", bufsize=1, process_group=0)
+
+
+def _is_reusable(process: _Process) -> bool:
+    try:
+        return process.poll() is None and psutil.Process(process.pid).memory_info().rss < _MOST_IDLE_BYTES
+    except psutil.Error:
+        return False
 
 
 def _dismiss(process: _Process) -> None:

@@ -12,8 +12,8 @@ from cdcore.workspace.jobs import Job
 from cdcore.workspace.preview import open_preview
 from cdcore.workspace.records import remove_folder
 from cdcore.workspace.runs import open_result
-from cdcore.workspace.usage import release_forgotten_files
-from cdcore.workspace.workspace import MARKER, Marker, Workspace
+from cdcore.workspace.usage import is_stale, release_forgotten_files
+from cdcore.workspace.workspace import AREAS, MARKER, Marker, Workspace
 
 SERVER_STOPPED = "The server was stopped before it had finished."
 _HOLDING_PATHS = ("scenes", "runs", "jobs", "watches")
@@ -35,14 +35,23 @@ def claim(workspace: Workspace) -> FileLock:
 def recover(workspace: Workspace) -> None:
     """At start, while nothing else works in the workspace."""
     shutil.rmtree(workspace.root / "tmp", ignore_errors=True)
-    _remove_partials(workspace.root)
+    for area in AREAS:
+        _remove_partials(workspace.root / area)
     _follow_move(workspace)
     for job in workspace.jobs.all():
         if job.state == "running":
             workspace.jobs.end(job.id, "interrupted", SERVER_STOPPED)
     for run in workspace.runs.all():
         run.drop_old_results()
+    tidy(workspace)
+
+
+def tidy(workspace: Workspace) -> None:
+    """Removes old jobs, and the uploads and exports that nobody came back for."""
+    workspace.jobs.prune()
     release_forgotten_files(workspace)
+    for folder in filter(is_stale, (workspace.root / "tmp").glob("*")):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def sweep_after(workspace: Workspace, job: Job) -> None:
@@ -87,4 +96,4 @@ def empty_cache(workspace: Workspace) -> None:
     remove_folder(workspace.root / "cache")
     open_preview.cache_clear()
     open_result.cache_clear()
-    release_forgotten_files(workspace)
+    tidy(workspace)

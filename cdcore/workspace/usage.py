@@ -98,4 +98,8 @@ def release_files(workspace: Workspace, names: Iterable[str], *, despite_jobs: b
 def release_forgotten_files(workspace: Workspace) -> None:
     """Uploads that were never used, once they are a day old."""
     folders = workspace.area("files").glob("[0-9a-f]" * 10)
-    release_files(workspace, [path.name for path in folders if time.time() - path.stat().st_mtime > _UNUSED_SECONDS])
+    release_files(workspace, [path.name for path in folders if is_stale(path)])
+
+
+def is_stale(path: Path) -> bool:
+    return time.time() - path.stat().st_mtime > _UNUSED_SECONDS

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from cdcore.detectors.registry import make_method
+from cdcore.errors import OutputError
 from cdcore.result import Request
 from cdcore.scenes.scene import SceneSpec
 from cdcore.storage import writing
@@ -14,6 +15,7 @@ from cdcore.workspace.runs import Runs, StoredRun
 from cdcore.workspace.scenes import Scenes
 
 MARKER = "workspace.json"
+AREAS = ("scenes", "files", "runs", "jobs", "watches", "cache")
 
 
 class Marker(Stored):
@@ -26,6 +28,7 @@ class Workspace:
         self.root = Path(root).expanduser().resolve()
         self.is_new = not (self.root / MARKER).exists()
         if self.is_new:
+            _check_free(self.root)
             Marker(root=self.root).write(self.area("") / MARKER)
         Marker.read(self.root / MARKER)  # refuses a newer release's workspace
         self.scenes = Scenes(self.area("scenes"), self.area("files"))
@@ -64,3 +67,13 @@ class Workspace:
     def _name(self, spec: SceneSpec) -> str:
         known = self.scenes.find(spec)
         return known.name if known else spec.name or Path(spec.paths[0]).stem
+
+
+def _check_free(root: Path) -> None:
+    """A workspace empties two of its folders, so they must not be somebody else's."""
+    for folder in (root / "tmp", root / "cache"):
+        if folder != Path(os.environ.get("CDCORE_CACHE", "")) and any(folder.glob("*")):
+            raise OutputError(
+                f"{root} is not a workspace, and cdcore would empty its {folder.name} folder. "
+                "Give --workspace a new or empty folder."
+            )

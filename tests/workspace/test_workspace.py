@@ -13,7 +13,7 @@ from cdcore.errors import CdcoreError, OutputError, ParameterError, UnreadableRu
 from cdcore.hotspots.cut import Cut
 from cdcore.workspace import NotFoundError, Workspace, jobs
 from cdcore.workspace.demo import add_demo, wants_demo
-from cdcore.workspace.housekeeping import claim, empty_cache, recover
+from cdcore.workspace.housekeeping import claim, empty_cache, recover, tidy
 from cdcore.workspace.thumbnails import thumbnail
 from cdcore.workspace.usage import delete_run, delete_scene, measure, size_text
 from cdcore.workspace.worker import drain
@@ -95,6 +95,12 @@ def test_a_moved_workspace_still_finds_its_scenes(workspace, run, tmp_path):
     assert all(Path(scene.spec.paths[0]).exists() for scene in moved.scenes.all())
 
 
+def test_a_folder_whose_tmp_belongs_to_someone_else_is_not_taken_over(tmp_path):
+    (tmp_path / "tmp" / "thesis").mkdir(parents=True)
+    with pytest.raises(OutputError, match="not a workspace"):
+        Workspace(tmp_path)
+
+
 def test_one_server_a_workspace(workspace):
     with claim(workspace), pytest.raises(OutputError, match="Another cdcore server"):
         claim(Workspace(workspace.root))
@@ -153,10 +159,11 @@ def test_files_outside_the_workspace_are_never_deleted(workspace, tmp_path):
 
 def test_uploads_that_were_never_used_go_after_a_day(workspace, uploaded):
     used, old, fresh = Path(uploaded.before.paths[0]).parent, *(workspace.area(f"files/{d * 10}") for d in "ab")
-    for folder in (used, old):
+    abandoned, arriving = workspace.scratch(), workspace.scratch()
+    for folder in (used, old, abandoned):
         os.utime(folder, (0, 0))
-    recover(workspace)
-    assert [folder.exists() for folder in (used, old, fresh)] == [True, False, True]
+    tidy(workspace)
+    assert [folder for folder in (used, old, fresh, abandoned, arriving) if not folder.exists()] == [old, abandoned]
 
 
 def test_old_jobs_are_forgotten_but_a_failure_stays_to_be_read(workspace, uploaded, run, monkeypatch):
