@@ -14,7 +14,9 @@ _STANDS_OUT = 0.3
 """Contrast with the surroundings, in units of the scene's own spread, below which nothing stands out."""
 _PLAINLY_THERE = 0.8
 """A dark roof that burned to pale ash stands out this much on both dates, and merely changed."""
-_CLEARLY_MORE, _FAR_MORE = 1.4, 2.5
+_BUSY = 1.0
+"""A region more varied than the whole scene already held things."""
+_CLEARLY_MORE, _FAR_MORE = 1.4, 3.0
 _ODDNESS = 0.5
 _CLEAR_STEP = 0.15
 
@@ -60,9 +62,12 @@ def _kinds(sums: Sums, survey: Survey, target: float | None, after_grey: np.ndar
         return np.where(np.abs(after_grey - target) < np.abs(inside[0].grey - target), "appeared", "disappeared")
     around = tones(sums.surround, sums.surround_area, len(survey.before))
     samples = survey.before[:, ::16], survey.after[:, ::16]
-    before, after = map(_contrast, inside, around, samples, _units(*samples, survey))
+    units = _units(*samples, survey)
+    before, after = map(_contrast, inside, around, samples, units)
+    busy = [tone.spread > _BUSY * unit.mean() for tone, unit in zip(inside, units, strict=True)]
+    on_both = ((before > _PLAINLY_THERE) | busy[0]) & ((after > _PLAINLY_THERE) | busy[1])
     judged = (sums.surround_area > 0) & (np.maximum(before, after) > _STANDS_OUT)
-    lead = np.where(np.minimum(before, after) > _PLAINLY_THERE, _FAR_MORE, _CLEARLY_MORE)
+    lead = np.where(on_both, _FAR_MORE, _CLEARLY_MORE)
     one_date = [judged & (after > lead * before), judged & (before > lead * after)]
     return np.select(one_date, ["appeared", "disappeared"], "changed")
 

@@ -18,8 +18,8 @@ from cdcore.hotspots.tones import Tone
 _LEAST_M2, _LEAST_PX = 12_000, 100
 _PLAIN, _FAINT = 0.5, 0.2
 """The rise in the blue, as a share of the scene's usual blue."""
-_WHITE, _WHITISH = 0.6, 0.4
-"""The rise in the blue as a share of that in the red."""
+_WHITE, _WHITISH, _SURELY_WHITE = 0.45, 0.35, 0.7
+"""The rise in the blue as a share of that in the red. The last is asked for where there is no infrared."""
 _RIM_METRES, _RIM_PX = 80, (3.3, 12)
 """A cloud's rim is at least this wide, within what pixels can tell."""
 _FAINT_RIM_SHARE = 0.75
@@ -40,10 +40,10 @@ class _Date:
 
     def whitened(self, rise: float, whiteness: float) -> np.ndarray:
         # Hills can be clouded on both dates, and then the other date does not show the ground.
-        hidden = (self.other["blue"] > 1 + _PLAIN) & (self.own["blue"] > self.other["blue"])
+        hidden = (self.other["blue"] > 1 + _FAINT) & (self.own["blue"] > self.other["blue"])
         ground = {band: np.where(hidden, self.usual[band], values) for band, values in self.other.items()}
         blue, red = (self.own[band] - ground[band] for band in ("blue", "red"))
-        white = (blue > rise) & (red > 0) & (blue > whiteness * red)
+        white = (blue > rise) & (red > 0) & (blue > (whiteness if "nir" in self.own else _SURELY_WHITE) * red)
         # Plants that were cleared or built over lose infrared; under a cloud they do not.
         return white & (self.own["nir"] > 0.9 * self.other["nir"]) if "nir" in self.own else white
 

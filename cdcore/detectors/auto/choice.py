@@ -12,6 +12,7 @@ from cdcore.detectors.auto.evidence import Evidence
 from cdcore.detectors.auto.objects import PLOTS, ROOFS, Colours, Objects
 from cdcore.detectors.auto.radar import Radar
 from cdcore.detectors.auto.response import Response
+from cdcore.detectors.auto.sky import Sky
 from cdcore.detectors.auto.spectral import BUILDINGS, FIELDS, Spectral
 from cdcore.detectors.auto.structure import Edges, disagreement, edge_units
 from cdcore.detectors.auto.translation import Translation
@@ -32,6 +33,7 @@ _CLOSE_MATCH = 0.3
 class Choice:
     evidence: Evidence
     response: Response | None
+    sky: Sky | None
     step: int
     views: list[View]
     summary: str
@@ -45,10 +47,11 @@ def choose(survey: Survey, look_for: LookFor, *, full_resolution: bool) -> Choic
     evidence, reason = _evidence(pair, views, metres, look_for)
     registered = pair.registration.status in ("aligned", "corrected")
     response = Response.fit(views, registered=registered) if pair.same_bands and pair.sensor != "sar" else None
+    sky = Sky.of(views, pair.before.band_names) if response and metres >= _BUILDING_METRES else None
     summary = f"{_describe(pair)}{reason}."
     if response and pair.registration.status == "unlocked":
         summary += " The dates could not be aligned, so differences of up to two pixels are passed over."
-    return Choice(evidence, response, step, views, summary)
+    return Choice(evidence, response, sky, step, views, summary)
 
 
 def _evidence(pair: Pair, views: Sequence[View], metres: float, look_for: LookFor) -> tuple[Evidence, str]:

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from cdcore.detectors.auto.views import View
+from cdcore.detectors.auto.views import View, spread_out, spread_reach
 from cdcore.detectors.decimation import blur
 
 _BINS = 256
-_SKIRTS = ((3, 0.45), (9, 0.3))
-"""Within each radius, evidence under this share of the strongest is a skirt: that of smoothing, then a cloud's haze."""
-_SKIRT_FROM, _SKIRT_UP_TO = 1.5, 2.2
+_SKIRT, _SKIRT_SHARE = np.ones((7, 7), np.uint8), 0.45
+_SKIRT_FROM, _SKIRT_UP_TO = 1.5, 3.0
 """In multiples of the outline level."""
-SKIRT_REACH = 12
+_GAP, _ENCLOSED = 5.0, 0.7
+"""A pixel is enclosed when more than this share of a Gaussian of this width around it changed."""
+SKIRT_REACH, GAP_REACH = 6, spread_reach(_GAP)
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Levels:
     """In working pixels."""
     tidy: int
     """As `Calibration.tidy_px`."""
+    solid: bool = False
+    """Whether to fill gaps. Where evidence is noisy, that would join neighbouring changes."""
 
 
 class Evidence(ABC):
@@ -79,9 +82,12 @@ def commonest(values: np.ndarray, width: float, weights: np.ndarray | None = Non
 
 def without_skirts(evidence: np.ndarray, outline: float) -> np.ndarray:
     """Lowers the fringe of a very strong change, which would swell it and join it to its neighbours."""
-    skirt = np.full_like(evidence, 1e-6 * outline)
-    for radius, share in _SKIRTS:
-        nearby = cv2.dilate(evidence, np.ones((2 * radius + 1,) * 2, np.uint8))
-        np.maximum(skirt, share * (nearby - np.float32(_SKIRT_FROM * outline)), out=skirt)
-    skirt = blur(np.minimum(skirt, np.float32(_SKIRT_UP_TO * outline)), 1)
+    nearby = blur(cv2.dilate(evidence, _SKIRT), 1) - np.float32(_SKIRT_FROM * outline)
+    skirt = (_SKIRT_SHARE * nearby).clip(1e-6 * outline, _SKIRT_UP_TO * outline)
     return evidence * np.square(np.minimum(evidence / skirt, 1))
+
+
+def without_gaps(evidence: np.ndarray, outline: float) -> np.ndarray:
+    """Raises small gaps inside a large change, where the new colour happens to match the old."""
+    changed = np.square(np.square(np.minimum(evidence / np.float32(outline), 1)))
+    return np.maximum(evidence, outline * np.square(spread_out(changed, _GAP) / _ENCLOSED))

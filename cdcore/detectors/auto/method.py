@@ -8,8 +8,9 @@ from pydantic import Field
 from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
 from cdcore.detectors.auto.choice import LookFor, choose
-from cdcore.detectors.auto.evidence import SKIRT_REACH, Cue, Evidence, without_skirts
+from cdcore.detectors.auto.evidence import GAP_REACH, SKIRT_REACH, Cue, Evidence, without_gaps, without_skirts
 from cdcore.detectors.auto.response import Response
+from cdcore.detectors.auto.sky import Sky
 from cdcore.detectors.auto.views import View
 from cdcore.detectors.base import Calibration, Detector, Method
 from cdcore.detectors.decimation import enlarge
@@ -52,14 +53,18 @@ class Auto(Method):
             min_area_px=levels.least_area * step**2,
             tidy_px=levels.tidy,
         )
-        halo = step * (evidence.reach + SKIRT_REACH + 1)
-        return AutoDetector(evidence, choice.response, step, halo, calibration, choice.summary)
+        reach = evidence.reach + SKIRT_REACH + GAP_REACH * levels.solid + (Sky.reach if choice.sky else 0) + 1
+        return AutoDetector(
+            evidence, choice.response, choice.sky, levels.solid, step, step * reach, calibration, choice.summary
+        )
 
 
 @dataclass(frozen=True)
 class AutoDetector(Detector):
     evidence: Evidence
     response: Response | None
+    sky: Sky | None
+    solid: bool
     step: int
     halo: int
     calibration: Calibration
@@ -70,7 +75,10 @@ class AutoDetector(Detector):
         evidence = self.evidence.measure(view)
         if self.response:
             evidence *= self.response.belief(view)
-        return enlarge(without_skirts(evidence, self.calibration.level), self.step, block.valid.shape)
+        evidence = without_skirts(evidence, self.calibration.level)
+        if self.solid:
+            evidence = without_gaps(evidence, self.calibration.level)
+        return enlarge(self.sky.parted(view, evidence) if self.sky else evidence, self.step, block.valid.shape)
 
     def explain(self, block: Block, focus: Box) -> list[Exhibit]:
         view = View.of(block, self.step)

@@ -31,11 +31,11 @@ class Grain:
     """The power of the edges cue."""
     field_share: float
     """How much of the evidence is its mean over the field around."""
-    tidy: int
+    solid: bool
 
 
-FIELDS = Grain(most_multiple=8, peak_multiple=1.2, least_area=9, edges=0.2, field_share=0.2, tidy=0)
-BUILDINGS = Grain(most_multiple=15, peak_multiple=2.2, least_area=20, edges=0.4, field_share=0.12, tidy=1)
+FIELDS = Grain(most_multiple=8, peak_multiple=1.2, least_area=9, edges=0.2, field_share=0.2, solid=False)
+BUILDINGS = Grain(most_multiple=16, peak_multiple=2.2, least_area=20, edges=0.4, field_share=0.1, solid=True)
 """Shadows and parked cars are resolved, and have to be passed over."""
 
 
@@ -108,7 +108,7 @@ class Spectral(Evidence):
         quiet, grain = float(np.percentile(values, 30)), self.grain
         outline = min(_OUTLINE_SHARE * strong_value(values, 2), grain.most_multiple * quiet)
         outline = max(outline, _LEAST_MULTIPLE * quiet, 0.1)
-        return Levels(outline, grain.peak_multiple * outline, grain.least_area, grain.tidy)
+        return Levels(outline, grain.peak_multiple * outline, grain.least_area, int(grain.solid), grain.solid)
 
 
 def _logs(light: Light, bands: np.ndarray) -> np.ndarray:

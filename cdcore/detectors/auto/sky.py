@@ -1,0 +1,56 @@
+"""Seams between clouds and the change beside them, so that ranking a cloud last never takes a landslide with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import cv2
+import numpy as np
+
+from cdcore.detectors.auto.views import View, sample_dates
+from cdcore.detectors.decimation import blur, blur_reach
+
+_BANDS = ("blue", "red", "nir")
+_THICK = 2.5
+"""Thick cloud has this many times the usual blue."""
+_CLOUDY_SHARE = 0.001
+_SOFTEN, _PATCH = 1.0, 2.0
+_SEAM, _SEAM_SHARE = 0.4, 0.05
+
+
+@dataclass(frozen=True)
+class Sky:
+    red: int
+    infrared: int
+    usual: tuple[np.ndarray, np.ndarray]
+    """Each band's median on each date."""
+
+    reach = blur_reach(_PATCH)
+
+    @classmethod
+    def of(cls, views: Sequence[View], names: Sequence[str]) -> Self | None:
+        """None where the bands cannot tell, or where no thick cloud is left unmasked."""
+        if not set(_BANDS) <= set(names):
+            return None
+        blue, red, infrared = map(names.index, _BANDS)
+        before, after = (np.maximum(np.median(date, 1), 1e-6) for date in sample_dates(views))
+        thick = 0
+        for view in views:
+            one_date = (view.before[blue] > _THICK * before[blue]) ^ (view.after[blue] > _THICK * after[blue])
+            thick += np.count_nonzero(cv2.erode((one_date & view.valid).view(np.uint8), np.ones((5, 5), np.uint8)))
+        cloudy = thick > _CLOUDY_SHARE * sum(np.count_nonzero(view.valid) for view in views)
+        return cls(red, infrared, (before, after)) if cloudy else None
+
+    def parted(self, view: View, evidence: np.ndarray) -> np.ndarray:
+        """Cloud and shadow move red and infrared together. Plants that come or go move them apart."""
+        red, infrared = (self._log_ratio(view, band) for band in (self.red, self.infrared))
+        apart = (red * infrared < 0) & (np.abs(infrared) > 0.1)
+        balance = blur(np.where(apart, evidence, -evidence), _PATCH) / (blur(evidence, _PATCH) + np.float32(1e-12))
+        return np.where(np.abs(balance) < _SEAM, _SEAM_SHARE * evidence, evidence)
+
+    def _log_ratio(self, view: View, band: int) -> np.ndarray:
+        before, after = (
+            np.maximum(blur(date[band], _SOFTEN) / usual[band], 0) + np.float32(0.1)
+            for date, usual in zip((view.before, view.after), self.usual, strict=True)
+        )
+        return np.log(after / before)
