@@ -27,7 +27,7 @@ requirements-in-step: $(UV)
 	$(EXPORT) | diff requirements.txt - || { echo "requirements.txt differs from uv.lock: run 'make lock'."; exit 1; }
 
 setup: $(UV)
-	$(UV) sync --locked --compile-bytecode --python "$$(command -v $(PYTHON))"
+	$(UV) sync --locked --python "$$(command -v $(PYTHON))"
 
 .uv/bin/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cdcore needs Python 3.11 or newer: make PYTHON=python3.11")'

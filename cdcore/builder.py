@@ -1,7 +1,6 @@
 """A run's folder while it is being filled."""
 
 import datetime
-import glob
 import shutil
 import time
 from collections.abc import Iterator
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import geopandas as gpd
 import rasterio
 
 from cdcore import __version__
@@ -16,9 +16,13 @@ from cdcore.align.survey import Survey
 from cdcore.blocks import Runner
 from cdcore.detectors.base import Calibration
 from cdcore.errors import UnreadableVectorError
+from cdcore.grid import Grid
 from cdcore.hotspots.extract import OUTLINING_STAGE, SCORING_STAGE, Findings
-from cdcore.result import INPUTS, RECORD, Record, Request, SceneFacts
+from cdcore.hotspots.geojson import to_geojson
+from cdcore.result import FOOTPRINTS, HOTSPOTS, INPUTS, RECORD, Record, Request, Result, SceneFacts
+from cdcore.review.footprints import read_footprints, score_footprints
 from cdcore.scenes.scene import Scene
+from cdcore.scenes.vectors import vector_files
 from cdcore.storage import link_or_copy, new_folder
 
 STAGES = {
@@ -31,7 +35,6 @@ STAGES = {
 }
 _GDAL_CACHE_BYTES = 128 * 2**20
 _CARRIED = ("aoi", "examples", "footprints")
-_SIDECARS = {".shx", ".dbf", ".prj", ".cpg", ".tfw", ".pgw", ".wld"}
 
 
 @dataclass
@@ -41,6 +44,8 @@ class Builder:
     runner: Runner
     timings: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    _footprints: gpd.GeoDataFrame | None = None
+    _earlier_footprints: gpd.GeoDataFrame | None = None
 
     @contextmanager
     def stage(self, key: str) -> Iterator[None]:
@@ -49,7 +54,26 @@ class Builder:
         yield
         self.timings[key] = round(time.perf_counter() - start, 3)
 
-    def write_record(self, survey: Survey, calibration: Calibration, summary: str, found: Findings) -> None:
+    def read_footprints(self, grid: Grid, earlier: gpd.GeoDataFrame | None = None) -> None:
+        """Before the long stages, so that a bad file fails early. `earlier` is the same file as scored before."""
+        if self.request.footprints:
+            self._footprints = read_footprints(self.folder / self.request.footprints, grid)
+            self._earlier_footprints = earlier
+
+    def finish(self, survey: Survey, calibration: Calibration, summary: str, found: Findings) -> None:
+        """Once the rasters are there, writes the rest."""
+        files, grid = Result(self.folder), survey.pair.grid
+        (self.folder / HOTSPOTS).write_text(to_geojson(found.hotspots, grid), "utf-8")
+        if self._footprints is not None:
+            with self.stage("footprints"):
+                scored = score_footprints(
+                    self._footprints, survey, files.read_score, files.read_change, calibration, self.runner.local(),
+                    taught=bool(self.request.examples), earlier=self._earlier_footprints,
+                )  # fmt: skip
+                (self.folder / FOOTPRINTS).write_text(to_geojson(scored, grid), "utf-8")
+        self._write_record(survey, calibration, summary, found)
+
+    def _write_record(self, survey: Survey, calibration: Calibration, summary: str, found: Findings) -> None:
         pair = survey.pair
         unlocked = [pair.registration.message] if pair.registration.status == "unlocked" else []
         record = Record(
@@ -96,10 +120,7 @@ def _carry(path: str | None, role: str, folder: Path) -> str | None:
     if not source.is_file():
         raise UnreadableVectorError(f"There is no file at {path}. Check the path given for {role}.")
     home.mkdir(parents=True)
-    sidecars = [
-        file for file in source.parent.glob(f"{glob.escape(source.stem)}.*") if file.suffix.lower() in _SIDECARS
-    ]
-    for file in {source, *sidecars}:
+    for file in vector_files(source):
         shutil.copyfile(file, home / file.name)
     return f"{INPUTS}/{role}/{source.name}"
 

@@ -3,25 +3,20 @@
 Every function here fills the new folder `out`, whole or not at all.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-
-import geopandas as gpd
 
 from cdcore.align.register import register
 from cdcore.align.survey import Survey, survey_pair
 from cdcore.blocks import Runner
 from cdcore.builder import STAGES, Builder, building
-from cdcore.detectors.base import Calibration, Detector
+from cdcore.detectors.base import Detector
 from cdcore.detectors.registry import make_method
-from cdcore.grid import Grid
 from cdcore.hotspots.cut import Cut
-from cdcore.hotspots.extract import WRITING_STAGE, Findings, detect_hotspots, extract_hotspots
-from cdcore.hotspots.geojson import to_geojson
-from cdcore.hotspots.pieces import ReadScore
-from cdcore.result import CHANGE, FOOTPRINTS, HOTSPOTS, INPUTS, SCORE, Request, Result, open_pair
+from cdcore.hotspots.extract import WRITING_STAGE, detect_hotspots, extract_hotspots
+from cdcore.result import CHANGE, INPUTS, SCORE, Request, Result, open_pair
 from cdcore.review.examples import read_examples
-from cdcore.review.footprints import read_footprints, score_footprints
 from cdcore.review.teach import teach
 from cdcore.storage import link_or_copy
 
@@ -44,14 +39,14 @@ def execute(request: Request, out: Path, runner: Runner, inputs: Path | None = N
     with building(out, request, runner, inputs) as build:
         with build.stage("open"):
             pair = open_pair(build.request, build.folder)
-            footprints = _read_footprints(build, pair.grid)
+            build.read_footprints(pair.grid)
         with build.stage("register"):
             if request.registration:
                 pair = replace(pair, registration=register(pair, request.tie_points))
         with build.stage("fit"):
             survey = survey_pair(pair)
-            detector = _taught(build, survey, method.fit(survey))
-        _compare(build, survey, detector, footprints)
+            detector = _detector(build, survey, lambda: method.fit(survey))
+        _compare(build, survey, detector)
     return Result(out)
 
 
@@ -81,9 +76,9 @@ def reteach(result: Result, examples: Path | None, out: Path, runner: Runner) ->
     request = result.record.request.model_copy(update={"examples": examples and str(examples)})
     with building(out, request, runner.local(), result.folder / INPUTS) as build:
         with build.stage("fit"):
-            untaught = None if result.record.request.examples else result.read_score
-            detector = _taught(build, result.survey, result.detector, untaught)
-        _compare(build, result.survey, detector, _read_footprints(build, result.grid))
+            detector = _detector(build, result.survey, lambda: result.detector)
+        build.read_footprints(result.grid, result.footprints)
+        _compare(build, result.survey, detector)
     return result.successor(out)
 
 
@@ -99,47 +94,26 @@ def _from_evidence(result: Result, changes: dict[str, object], out: Path, runner
         build.timings.update(record.timings)
         build.warnings += record.warnings
         link_or_copy(result.folder / SCORE, build.folder / SCORE)
-        footprints, change = _read_footprints(build, result.grid), build.folder / CHANGE
+        build.read_footprints(result.grid, None if "footprints" in changes else result.footprints)
+        change = build.folder / CHANGE
         with build.stage("outline"):
             found = extract_hotspots(
                 result.read_score, result.survey, record.calibration, build.request.cut, change, runner
             )
-        _finish(build, result.survey, record.calibration, record.summary, found, footprints)
+        build.finish(result.survey, record.calibration, record.summary, found)
     return result.successor(out)
 
 
-def _taught(build: Builder, survey: Survey, detector: Detector, evidence: ReadScore | None = None) -> Detector:
+def _detector(build: Builder, survey: Survey, fit_method: Callable[[], Detector]) -> Detector:
     if not build.request.examples:
-        return detector
+        return fit_method()
     examples = read_examples(build.folder / build.request.examples, survey.pair.grid)
     build.warnings += examples.warnings
-    return teach(survey, detector, examples, evidence)
+    return teach(survey, fit_method, examples)
 
 
-def _read_footprints(build: Builder, grid: Grid) -> gpd.GeoDataFrame | None:
-    if not build.request.footprints:
-        return None
-    return read_footprints(build.folder / build.request.footprints, grid)
-
-
-def _compare(build: Builder, survey: Survey, detector: Detector, footprints: gpd.GeoDataFrame | None) -> None:
+def _compare(build: Builder, survey: Survey, detector: Detector) -> None:
     with build.stage("score"):
         score, change = build.folder / SCORE, build.folder / CHANGE
         found = detect_hotspots(detector, survey, build.request.cut, score, change, build.runner)
-    _finish(build, survey, detector.calibration, detector.summary, found, footprints)
-
-
-def _finish(
-    build: Builder, survey: Survey, calibration: Calibration, summary: str, found: Findings,
-    footprints: gpd.GeoDataFrame | None,
-) -> None:  # fmt: skip
-    files, grid, runner = Result(build.folder), survey.pair.grid, build.runner.local()
-    (files.folder / HOTSPOTS).write_text(to_geojson(found.hotspots, grid), "utf-8")
-    if footprints is not None:
-        with build.stage("footprints"):
-            taught = bool(build.request.examples)
-            scored = score_footprints(
-                footprints, survey, files.read_score, files.read_change, calibration, runner, taught=taught
-            )
-            (files.folder / FOOTPRINTS).write_text(to_geojson(scored, grid), "utf-8")
-    build.write_record(survey, calibration, summary, found)
+    build.finish(survey, detector.calibration, detector.summary, found)
