@@ -89,8 +89,9 @@ def _by_pixels(few: Scene, many: Scene, own: np.ndarray, others: np.ndarray) -> 
     picked = tuple(many.band_names[place] for place in order)
     warnings = []
     if order != expected:
+        numbers = ", ".join(str(place + 1) for place in order)
         warnings.append(
-            f"Going by their pixels, the bands of {few.name} match bands {', '.join(str(place + 1) for place in order)} "
+            f"Going by their pixels, the bands of {few.name} match bands {numbers} "
             f"of {many.name}, and were compared so. To overrule this, name them (--bands-before, --bands-after)."
         )
     trust_many = few.bands_assumed and not many.bands_assumed
@@ -128,9 +129,9 @@ def _best_order(own: np.ndarray, others: np.ndarray, expected: list[int]) -> lis
     # Bands are much alike, so the gain is weighed against the most that a true reordering could bring.
     possible = (1 - among_others[expected, best]).sum()
     decisive = merit(best) - merit(expected) > max(_DECISIVE * possible, 0.005)
-    # Another colour balance can favour a cycle of bands, so any order but a swap must suit every band.
+    # Another colour balance can favour a cycle of bands, so any order but a swap must suit most bands.
     if set(zip(best, expected, strict=True)) != set(zip(expected, best, strict=True)):
-        decisive &= (across[range(count), best] >= across[range(count), expected]).all()
+        decisive &= np.sign(across[range(count), best] - across[range(count), expected]).sum() > 0
     return best if decisive and across[range(count), best].mean() > _LEAST_LIKENESS else expected
 
 

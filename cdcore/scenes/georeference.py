@@ -10,7 +10,7 @@ from rasterio.crs import CRS
 from rasterio.io import DatasetReader
 
 from cdcore.errors import UnreadableSceneError
-from cdcore.grid import PIXELS, Grid
+from cdcore.grid import LONLAT, PIXELS, Grid
 from cdcore.scenes import limits
 from cdcore.scenes.files.archives import locate
 from cdcore.scenes.files.containment import companions
@@ -26,6 +26,8 @@ Placed = tuple[Placement, tuple[str, ...]]
 def place(source: Source, file: DatasetReader, extent: Grid | None = None) -> Placed:
     """`extent` is the ground that the product's metadata gives the file, at whatever resolution."""
     name, transform, crs = source.name, file.transform, _on_earth(file.crs)
+    if crs is None and file.driver == "netCDF" and "degrees_east" in file.tags().values():
+        crs = LONLAT
     if not source.remote:
         transform, crs = _with_sidecars(locate(Path(source.path)), file, transform, crs)
     if not all(map(math.isfinite, transform[:6])) or transform.is_degenerate:

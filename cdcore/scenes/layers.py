@@ -129,6 +129,8 @@ def _sensor_and_unit(
     sensor = spec.sensor or ("sar" if spec.radar_unit else _stated_sensor(header, names))
     if sensor == "optical":
         return sensor, None
+    if spec.radar_unit:
+        return "sar", spec.radar_unit
     if header.stored.data_type.startswith("complex") or decoding.gains:
         return "sar", "amplitude"
     speckle: Speckle | None = measure_speckle(
@@ -137,8 +139,8 @@ def _sensor_and_unit(
     if sensor is None and not (speckle and speckle.is_evident):
         return None, None
     whole_numbers = header.stored.dtype.kind in "iu" and set(decoding.scales) == {1}
-    if spec.radar_unit or (whole_numbers and header.stored.dtype.itemsize == 1):
-        return "sar", spec.radar_unit
+    if whole_numbers and header.stored.dtype.itemsize == 1:
+        return "sar", None
     return "sar", guess_unit(speckle, whole_numbers, header.about, header.facts.radar_unit)
 
 

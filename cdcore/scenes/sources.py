@@ -23,7 +23,7 @@ from cdcore.scenes.hosts import is_url, public_form
 _MOST_IDLE = 64
 _GDAL_FAILURES = (RasterioError, CPLE_BaseError, CRSError, UnicodeError)
 _REMOTE = {"GDAL_HTTP_CONNECTTIMEOUT": 5, "GDAL_HTTP_LOW_SPEED_TIME": 30, "GDAL_HTTP_LOW_SPEED_LIMIT": 1}
-_REMOTE_OPTIONS = "empty_dir=yes&use_head=no&max_retry=3&retry_delay=1"
+_REMOTE_OPTIONS = "empty_dir=yes&max_retry=3&retry_delay=1"
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,8 @@ def _open_remote(source: Source) -> DatasetReader:
         raise UnreadableSceneError(
             f"{public_form(source.path)} is not a GeoTIFF. Give the address of a COG, or download the file."
         )
-    return _open_vetted(source, f"/vsicurl?{_REMOTE_OPTIONS}&url={quote(found.address, safe='')}", driver)
+    options = f"{_REMOTE_OPTIONS}&use_head={'yes' if found.answers_head else 'no'}"
+    return _open_vetted(source, f"/vsicurl?{options}&url={quote(found.address, safe='')}", driver)
 
 
 def _open_vetted(source: Source, name: str, driver: str) -> DatasetReader:

@@ -24,7 +24,7 @@ from cdcore.scenes.vector_text import parse_geojson, parse_kml
 VECTOR_ENDINGS = (".geojson", ".json", ".geojsonl", ".kml", ".kmz", ".gpkg", ".fgb", ".shp", ".zip")
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 # Each holds a zero byte, past which none of GDAL's text drivers looks.
-_SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0", ".fgb": b"fgb\x03fgb\0"}
+_SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0", ".fgb": b"fgb\x03fgb....\0"}
 _INDEX = re.compile(r"""CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING rtree\s*\([\w\s,"]*\)""", re.IGNORECASE)
 _REMEDY = "Give GeoJSON, KML or KMZ, a GeoPackage, FlatGeobuf, or a shapefile with its parts (zipped or not)."
 
@@ -43,7 +43,7 @@ def _layers_of(path: Path) -> list[gpd.GeoDataFrame]:
     limits.check_bytes(path.name, path.stat().st_size, limits.MOST_VECTOR_BYTES, "Cut it to the scenes' area.")
     head = head_of(path, 4096)
     signature = _SIGNATURES.get(path.suffix.lower())
-    if signature and head.startswith(signature):
+    if signature and re.match(signature, head, re.DOTALL):
         return _binary_layers(path)
     start = decode(head).lstrip("\x1e")
     if start.startswith(("{", "[")):

@@ -59,7 +59,7 @@ def _hdf5_points_elsewhere(path: Path) -> bool:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         heaps = [found.start().to_bytes(8, "little") for found in re.finditer(rb"GCOL\x01\0\0\0", data)]
         virtual = any(data.find(b"\x04\x03" + heap) >= 0 for heap in heaps)
-        links = (found.start() for found in re.finditer(link, data))
+        links = [found.start() for found in re.finditer(link, data)]
         return virtual or bool(re.search(storage, data)) or any(_is_external_link(data[at : at + 6000]) for at in links)
 
 

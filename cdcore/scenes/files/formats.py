@@ -1,6 +1,7 @@
 """The raster formats that are accepted, told by their first bytes, and whether a file is all there."""
 
 import re
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -70,8 +71,7 @@ def damaged(name: str) -> UnreadableSceneError:
 
 def is_whole(path: Path, file: DatasetReader) -> bool:
     """GDAL reads the missing end of several formats as zeros; for others this finds the fault before a run does."""
-    check = {"GTiff": _tiff, "PNG": _png, "ENVI": _envi, "NITF": _nitf, "netCDF": _netcdf, "JP2OpenJPEG": _jpeg2000}
-    return file.driver not in check or check[file.driver](path, file)
+    return file.driver not in _CHECKS or _CHECKS[file.driver](path, file)
 
 
 def _tiff(path: Path, file: DatasetReader) -> bool:
@@ -113,6 +113,28 @@ def _envi(path: Path, file: DatasetReader) -> bool:
     return header.get("file_compression") == "1" or path.stat().st_size >= pixels + int(offset.isdigit() and offset)
 
 
+def _erdas(path: Path, file: DatasetReader) -> bool:
+    """Walks the tree of entries, whose last ones hold the georeference."""
+    with path.open("rb") as data:
+
+        def numbers(start: int, count: int) -> tuple[int, ...]:
+            data.seek(start)
+            return struct.unpack(f"<{count}I", data.read(4 * count))
+
+        try:
+            waiting, seen = [numbers(numbers(16, 1)[0] + 8, 1)[0]], {0}
+            while waiting:
+                if (entry := waiting.pop()) not in seen:
+                    seen.add(entry)
+                    following, _, _, child, start, length = numbers(entry, 6)
+                    if start + length > path.stat().st_size:
+                        return False
+                    waiting += [following, child]
+        except struct.error:
+            return False
+    return True
+
+
 def _nitf(path: Path, file: DatasetReader) -> bool:
     head = head_of(path, 354)
     stated = head[342:354]
@@ -129,3 +151,14 @@ def _netcdf(path: Path, file: DatasetReader) -> bool:
     except (ValueError, TypeError, IndexError):
         return False
     return True
+
+
+_CHECKS = {
+    "GTiff": _tiff,
+    "PNG": _png,
+    "ENVI": _envi,
+    "HFA": _erdas,
+    "NITF": _nitf,
+    "netCDF": _netcdf,
+    "JP2OpenJPEG": _jpeg2000,
+}

@@ -1,12 +1,18 @@
 """HTTP with time-outs and retries, to allowed hosts only. Import it where it is needed: requests loads slowly."""
 
+import socket
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
+from urllib.parse import urlsplit
 
 import requests
 from requests.adapters import HTTPAdapter
+from requests.utils import select_proxy
 from urllib3.util import Retry
 
 from cdcore.errors import ConnectionFailedError
@@ -15,6 +21,7 @@ from cdcore.scenes.hosts import check_address, public_form
 TIMEOUT = (4.0, 30.0)
 """Seconds to connect, and to wait for data."""
 _LONGEST_PAUSE = 10.0
+_MEMORY_SECONDS = 30
 
 
 class _Retry(Retry):
@@ -28,7 +35,23 @@ class _Guard(HTTPAdapter):
 
     def send(self, request: requests.PreparedRequest, *args: Any, **options: Any) -> requests.Response:
         check_address(request.url or "")
+        if not select_proxy(request.url or "", options.get("proxies")):
+            _await_name(request.url or "")
         return super().send(request, *args, **{**options, "timeout": TIMEOUT})
+
+
+def _await_name(url: str) -> None:
+    """With no network, looking a name up can hang for far longer than any time-out of the connection."""
+
+    def look_up() -> None:
+        with suppress(OSError, UnicodeError):  # the connection will report it
+            socket.getaddrinfo(urlsplit(url).hostname, None)
+
+    lookup = threading.Thread(target=look_up, daemon=True)
+    lookup.start()
+    lookup.join(TIMEOUT[0])
+    if lookup.is_alive():
+        raise unreachable(url)
 
 
 def new_session() -> requests.Session:
@@ -57,14 +80,14 @@ def get(url: str, headers: dict[str, str] | None = None) -> Iterator[requests.Re
 
 
 def download(url: str, most_bytes: int) -> bytes:
-    """For small things: tokens and thumbnails."""
-    content = b""
+    """For what fits in memory."""
+    content = bytearray()
     with get(url) as response:
         for chunk in response.iter_content(2**18):
             content += chunk
             if len(content) > most_bytes:
                 raise ConnectionFailedError(f"{public_form(url)} sent more than expected. Check the address.")
-    return content
+    return bytes(content)
 
 
 @dataclass(frozen=True)
@@ -73,9 +96,20 @@ class RemoteFile:
     """After redirects, each of which was checked."""
     head: bytes
     version: str
+    answers_head: bool
+    """Some signatures hold for GET alone."""
 
 
 def probe(url: str) -> RemoteFile:
+    """Remembered for a moment, since one scene opens a file several times."""
+    check_address(url)
+    found = _probe(url, int(time.monotonic() // _MEMORY_SECONDS))
+    check_address(found.address)
+    return found
+
+
+@lru_cache(maxsize=256)
+def _probe(url: str, period: int) -> RemoteFile:
     with get(url, {"Range": "bytes=0-2047", "Accept-Encoding": "identity"}) as response:
         if response.status_code != 206:
             raise ConnectionFailedError(
@@ -83,7 +117,9 @@ def probe(url: str) -> RemoteFile:
                 "Download the file and give it instead."
             )
         version = " ".join(response.headers.get(key, "") for key in ("Content-Range", "ETag", "Last-Modified"))
-        return RemoteFile(response.url, next(response.iter_content(2048), b""), version)
+        head = next(response.iter_content(2048), b"")
+        with new_session() as session:
+            return RemoteFile(response.url, head, version, session.head(response.url).status_code == 200)
 
 
 def unreachable(url: str) -> ConnectionFailedError:

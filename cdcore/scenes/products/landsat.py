@@ -16,7 +16,7 @@ from cdcore.scenes.files.text import read_text
 from cdcore.scenes.products.facts import Facts
 
 MTL = re.compile(r"(.*?)_?MTL\.(txt|json|xml)", re.IGNORECASE)
-_ENTRY = re.compile(r'\b([A-Z][A-Z0-9_]+)"?\s*[=:>][ \t\xa0]*"?([^"<\n]*)')
+_ENTRY = re.compile(r'\b([A-Z][A-Z0-9_]+)"?\s*[=:>][ \t\xa0]*"?((?:[^"<\n,}]|,\d)*)')
 _LEVEL_2 = 2.75e-5, -0.2
 # Solar irradiance in W/m²/µm (Chander, Markham and Helder, 2009), for old files that give only radiance.
 _IRRADIANCE = {"TM": (1983, 1796, 1536, 1031, 220.0, 83.44), "ETM+": (1997, 1812, 1533, 1039, 230.8, 84.90)}
@@ -54,7 +54,7 @@ class _Entries:
         if start := re.search("LEVEL2_SURFACE_REFLECTANCE_PARAMETERS", text):
             text = text[start.start() :] + "\n" + text[: start.start()]
         self.level_2 = start is not None
-        self._values = {key: value.strip().rstrip(",") for key, value in reversed(_ENTRY.findall(text))}
+        self._values = {key: value.strip() for key, value in reversed(_ENTRY.findall(text))}
         if not self.text("SPACECRAFT_ID") or not re.search(r"END_GROUP = L\w+_METADATA_FILE|</L\w+_FILE>|}", text):
             raise UnreadableSceneError(f"{path.name} is cut short or not a Landsat MTL file. Download it again.")
 

@@ -12,7 +12,7 @@ from cdcore.grid import Box
 from cdcore.scenes.reading.stored import Stored
 
 _LEAST_SHARE = 0.0005
-_MANY_GAPS = 5
+_MANY_GAPS = 3
 _LOSSY_BLACK = 12
 _SQUARE = np.ones((3, 3), np.uint8)
 
@@ -50,6 +50,8 @@ def find_fill(raw: np.ndarray, lossy: bool) -> Collar | None:
     the ground's convex hull. Shadow and water fade into dark ground, and are ragged.
     """
     black = is_black(raw, lossy)
+    if lossy:  # ringing leaves specks in the black
+        black = cv2.morphologyEx(black.view(np.uint8), cv2.MORPH_CLOSE, _SQUARE) > 0
     brightness = np.nan_to_num(np.abs(raw.astype(np.float32)).max(0))
     if black.all():
         return _collar(black, lossy)
@@ -61,14 +63,15 @@ def find_fill(raw: np.ndarray, lossy: bool) -> Collar | None:
     candidates = [label for label in at_border if large[label]]
     if not candidates:
         return None
-    deep = raw.dtype.itemsize > 1 and not lossy
-    if deep and large.sum() >= _MANY_GAPS and _ring(black, brightness, 1, 2) > 0.1 * typical:
+    # With more than 8 bits, nothing real drops to zero in one step all along its edge.
+    cut_out = raw.dtype.itemsize > 1 and not lossy and _ring(black, brightness, 1, 2) > 0.1 * typical
+    if cut_out and large.sum() - len(candidates) >= _MANY_GAPS:
         return _collar(np.ones_like(black), lossy)  # zero is this file's nodata: clouds or scan lines were cut out
     outside = _outside_hull(~np.isin(labels, candidates))
     fill = np.zeros_like(black)
     for label in candidates:
         part = labels == label
-        if _is_fill(part, outside, _ring(part, brightness, 3 if lossy else 1, 50) / typical):
+        if cut_out or _is_fill(part, outside, _ring(part, brightness, 3 if lossy else 1, 50) / typical):
             fill |= part
     if not fill.any():
         return None

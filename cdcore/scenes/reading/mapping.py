@@ -42,10 +42,13 @@ class Placement:
         # Measured at the scene's centre, which every box shares, unless the scene is too wide for that to hold.
         crs = grid.crs or LONLAT
         x, y = grid.to_pixels(*self.grid.to_map(self.grid.width / 2, self.grid.height / 2, crs), crs)
-        if _nominal_metres(self.grid) * max(self.grid.shape) > 2e6 or not np.isfinite(x + y):
+        wide = _nominal_metres(self.grid) * max(self.grid.shape) > 2e6
+        if wide or not np.isfinite(x + y):
             x, y = np.asarray(grid.width / 2), np.asarray(grid.height / 2)
         columns, rows = self._exact(grid, x + np.array([0, 0.1, 0]), y + np.array([0, 0, 0.1]))
         across, down = (10 * math.hypot(*(axis[1:] - axis[0])) for axis in (columns, rows))
+        if wide:  # at a pole or a seam, one pixel spans the whole map
+            across, down = min(across, 2 * down), min(down, 2 * across)
         return (round(across, 3), round(down, 3)) if across + down < 1e7 else (1, 1)
 
     def positions(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:

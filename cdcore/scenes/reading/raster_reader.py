@@ -49,7 +49,9 @@ class RasterReader:
         for tile in grid.box.tiles(_TILE):
             x, y = self.placement.positions(grid.cut(tile))
             inside = (x >= 0) & (x < self.full.box.width) & (y >= 0) & (y < self.full.box.height)
-            piece = _interpolate(level, _rounded(x, scale.a), _rounded(y, scale.e), inside, bands)
+            piece = _interpolate(
+                level, _rounded(x, scale.a, level.box.width), _rounded(y, scale.e, level.box.height), inside, bands
+            )
             paste(patch, piece, tile.within(grid.box))
         return patch
 
@@ -86,11 +88,11 @@ def _as_box(to_level: Affine, grid: Grid) -> Box | None:
     return None
 
 
-def _rounded(position: np.ndarray, scale: float) -> np.ndarray:
+def _rounded(position: np.ndarray, scale: float, size: int) -> np.ndarray:
     """In steps, from the centre of the level's first pixel. The odd constant keeps round numbers off the ties."""
     position = position * (_STEPS / scale)
     position += 0.4871 - _STEPS / 2
-    return np.floor(position, out=position)
+    return np.floor(position, out=position).clip(0, (size - 1) * _STEPS, out=position)
 
 
 def _interpolate(level: Level, x: np.ndarray, y: np.ndarray, inside: np.ndarray, bands: tuple[int, ...]) -> Patch:
@@ -99,6 +101,7 @@ def _interpolate(level: Level, x: np.ndarray, y: np.ndarray, inside: np.ndarray,
     whole = inside.all()
     seen_x, seen_y = (x, y) if whole else (x[inside], y[inside])
     window = Box.around(*(edge / _STEPS for edge in (seen_x.min(), seen_y.min(), seen_x.max(), seen_y.max()))).grown(2)
+    window &= level.box
     if max(window.shape) > _MOST_WINDOW_SIDE:  # across a seam or near a pole
         patch, box = blank(len(bands), inside.shape), Box(0, 0, *inside.shape)
         for part in (quarter.within(box) for quarter in box.tiles(-(-max(box.shape) // 2))):
@@ -109,7 +112,7 @@ def _interpolate(level: Level, x: np.ndarray, y: np.ndarray, inside: np.ndarray,
     ]
     if not whole:
         maps = [np.where(inside, axis, np.float32(0)) for axis in maps]
-    source = read_padded(level, window, bands)
+    source = level.read(window, bands)
 
     def remap(layer: np.ndarray) -> np.ndarray:
         return cv2.remap(layer, *maps, cv2.INTER_LINEAR)

@@ -31,11 +31,17 @@ class Sample:
         whole = self.stored.box
         if max(whole.shape) <= 3 * _WINDOW:
             return [whole]
+        if self.stored.source.remote:  # where each window costs a request
+            return [Box((whole.height - _WINDOW) // 2, (whole.width - _WINDOW) // 2, _WINDOW, _WINDOW) & whole]
         tops, lefts = ({0, max(side - _WINDOW, 0) // 2, max(side - _WINDOW, 0)} for side in whole.shape)
         return [Box(top, left, _WINDOW, _WINDOW) & whole for top in sorted(tops) for left in sorted(lefts)]
 
     @cached_property
     def windows(self) -> list[np.ndarray]:
+        if self.stored.source.remote and self.overviews:
+            smallest = overview_of(self.stored, len(self.overviews) - 1)
+            if smallest.box.size * len(self.planes) <= _WHOLE_UP_TO:
+                return [smallest.read(smallest.box, self.planes)]
         return [self.stored.read(box, self.planes) for box in self.boxes]
 
     @cached_property
@@ -44,6 +50,8 @@ class Sample:
         return np.hstack([window.reshape(len(window), -1) for window in self.windows])
 
     def collar(self, lossy: bool) -> Collar | None:
+        if self.stored.source.remote and not self.overviews:
+            return None  # finding one would take the whole file
         if not any(is_black(edge, lossy).sum() >= 12 for edge in self._edges()):
             return None
         return find_fill(self._thinned(), lossy)

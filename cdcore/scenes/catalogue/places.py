@@ -1,0 +1,72 @@
+"""Areas in longitude and latitude, typed or drawn. One that crosses the antimeridian counts on past 180."""
+
+import math
+import re
+
+import numpy as np
+import shapely
+
+from cdcore.errors import LimitError, ParameterError
+
+MOST_SIDE_KM = 200
+_KM_PER_DEGREE = 111.2
+_ANGLE = re.compile(
+    r"""([-+]?\d+(?:\.\d+)?)(?:\s*°(?:\s*([\d.]+)\s*['\u2032])?(?:\s*([\d.]+)\s*["\u2033])?)?\s*([NSEW])?"""
+)
+
+
+def parse_area(text: str, side_km: float) -> shapely.Polygon:
+    """From "latitude, longitude", as map sites copy it, or from "west, south, east, north"."""
+    cleaned = text.upper().replace("−", "-")
+    angles = _ANGLE.findall(cleaned)
+    try:
+        values = [_degrees(*angle) for angle in angles]
+    except ValueError:
+        values = []
+    # Four whole numbers with two bare commas are a point written with decimal commas.
+    if re.search(r"[^\s,;()\[\]]", _ANGLE.sub("", cleaned)) or re.fullmatch(
+        r"\W*\d+,\d+\W*[\s;]\W*\d+,\d+\W*", cleaned
+    ):
+        values = []
+    if len(values) == 2:
+        lat, lon = reversed(values) if angles[0][3] in ("E", "W") else values
+        if abs(lat) <= 90 and abs(lon) <= 180:
+            down = side_km / 2 / _KM_PER_DEGREE
+            across = down / max(math.cos(math.radians(lat)), 0.01)
+            return shapely.box(lon - across, max(lat - down, -90), lon + across, min(lat + down, 90))
+    if len(values) == 4:
+        west, south, east, north = values
+        if -90 <= south < north <= 90 and west != east and max(abs(west), abs(east)) <= 180:
+            return shapely.box(west, south, east if east > west else east + 360, north)
+    raise ParameterError(
+        f"“{text}” is not a place. Type latitude and longitude with decimal points, such as -20.12, -44.12; "
+        "or west, south, east, north."
+    )
+
+
+def size_km(area: shapely.Geometry) -> tuple[float, float]:
+    west, south, east, north = area.bounds
+    return (east - west) * _KM_PER_DEGREE * math.cos(math.radians((south + north) / 2)), (
+        north - south
+    ) * _KM_PER_DEGREE
+
+
+def check_size(area: shapely.Geometry) -> None:
+    width, height = size_km(area)
+    if max(width, height) > MOST_SIDE_KM:
+        raise LimitError(
+            f"The area is {width:,.0f} × {height:,.0f} km, and the limit is {MOST_SIDE_KM} km a side. Draw less."
+        )
+
+
+def within_the_globe(area: shapely.Geometry) -> shapely.Geometry:
+    """Split at the antimeridian, as GeoJSON wants it."""
+    turns = round(area.centroid.x / 360)
+    copies = [shapely.transform(area, lambda xy, n=n: np.subtract(xy, (360 * (turns + n), 0))) for n in (-1, 0, 1)]
+    parts = shapely.get_parts(shapely.intersection(copies, shapely.box(-180, -90, 180, 90)))
+    return shapely.union_all(parts[shapely.area(parts) > 0])
+
+
+def _degrees(whole: str, minutes: str, seconds: str, side: str) -> float:
+    size = abs(float(whole)) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    return -size if whole.startswith("-") or side in ("S", "W") else size

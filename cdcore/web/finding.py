@@ -1,0 +1,159 @@
+"""The Scenes page's catalogue search and samples."""
+
+import datetime
+from dataclasses import dataclass
+
+import shapely
+import streamlit as st
+
+from cdcore.errors import ParameterError
+from cdcore.scenes.catalogue import PRESETS, Service
+from cdcore.scenes.catalogue.places import parse_area, size_km
+from cdcore.scenes.catalogue.searching import find_candidates
+from cdcore.scenes.catalogue.services import service_at
+from cdcore.scenes.samples import SAMPLES
+from cdcore.web import navigation
+from cdcore.web.finding_candidates import choose_pair, forget_choice
+from cdcore.web.finding_previews import Offer, make_offer
+from cdcore.web.map_view import DrawArea, map_view
+from cdcore.web.progress import job_progress
+from cdcore.web.widgets import explained, plain, show_problem, stylesheet
+from cdcore.workspace import NotFoundError, Workspace
+from cdcore.workspace.fetching import AddAddress, FetchPair, FetchSample
+from cdcore.workspace.tasks import Task
+
+_OTHER = "Another STAC catalogue"
+_FIRST_LANDSAT = datetime.date(1972, 7, 23)
+_SAMPLE_ICONS = {"corumba": "local_fire_department", "brumadinho": "landslide", "dakota": "water"}
+
+
+@dataclass
+class _Search:
+    """Kept for the session, since Streamlit forgets widgets that are not drawn."""
+
+    area: shapely.Geometry | None = None
+    focus: tuple[float, float, float, float] | None = None
+    typed: tuple[str, float] | None = None
+    offer: Offer | None = None
+
+
+def find_imagery(workspace: Workspace) -> None:
+    stylesheet("finding.css")
+    search: _Search = st.session_state.setdefault("finding", _Search())
+    form, place = st.columns([2, 3], gap="medium")
+    with form:
+        _ask(search)
+    with place:
+
+        def drawn(area: shapely.Geometry | None) -> None:
+            search.area, search.offer = area, None
+
+        map_view("finding-map", None, tool=DrawArea(search.area, drawn), focus=search.focus, height=400)
+    if search.offer:
+        with st.container(key="finding-offer"):
+            _offer(workspace, search.offer)
+    _by_address(workspace)
+
+
+def offer_samples(workspace: Workspace) -> None:
+    stylesheet("finding.css")
+    st.caption("Real events, a few megabytes each. One click downloads the images and opens what changed.")
+    for sample, column in zip(SAMPLES, st.columns(len(SAMPLES)), strict=True):
+        with column.container(key=f"sample-{sample.key}", border=True, height="stretch"):
+            st.markdown(f":material/{_SAMPLE_ICONS.get(sample.key, 'satellite_alt')}:")
+            st.subheader(sample.title, anchor=False)
+            st.write(sample.story)
+            st.caption(sample.credit)
+            if _job_button(workspace, f"sample-{sample.key}", "Download and open"):
+                _submit(workspace, f"sample-{sample.key}", FetchSample(sample=sample))
+
+
+def _ask(search: _Search) -> None:
+    with st.container(horizontal=True):
+        text = st.text_input(
+            "Place", placeholder="-20.12, -44.12", key="finding-place",
+            help="Latitude and longitude, or west, south, east, north. Or draw the area on the map.",
+        ).strip()  # fmt: skip
+        side = st.number_input("Width (km)", 1, 200, 10, key="finding-side", width=130)
+    if text and (text, side) != search.typed:
+        with explained():
+            search.area, search.offer = None, None
+            search.area, search.typed = parse_area(text, side), (text, side)
+            search.focus = search.area.bounds
+    with st.container(horizontal=True):
+        event = st.date_input(
+            "Date of the event", None, _FIRST_LANDSAT, "today", format="YYYY-MM-DD", key="finding-day"
+        )
+        days = st.number_input("Within (days)", 1, 365, 60, key="finding-days", width=130)
+    service = _source()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        pressed = st.button("Find scenes", type="secondary" if search.offer else "primary", icon=":material/search:")
+        if search.area:
+            st.caption("Area: {:.1f} × {:.1f} km".format(*size_km(search.area)))
+    if pressed:
+        search.offer = None
+        forget_choice()
+        with explained(), st.spinner("Searching, and looking at the best scenes…"):
+            search.offer = _find(service, search.area, event, days)
+
+
+def _source() -> Service:
+    presets = {preset.title: preset for preset in PRESETS}
+    if (title := st.selectbox("Source", [*presets, _OTHER], key="finding-source")) in presets:
+        return presets[title]
+    url = st.text_input("Catalogue address", placeholder="https://example.org/stac/v1", key="finding-url")
+    names = st.text_input("Collections", placeholder="All of them", key="finding-collections")
+    return service_at(url, tuple(names.replace(",", " ").split()))
+
+
+def _find(service: Service, area: shapely.Geometry | None, event: datetime.date | None, days: int) -> Offer:
+    if area is None:
+        raise ParameterError("There is no area yet. Type a place, or draw a rectangle on the map.")
+    if event is None:
+        raise ParameterError("The date of the event is missing. Give it, even roughly.")
+    if not service.url:
+        raise ParameterError("The catalogue's address is missing. Type it, or choose one of the listed sources.")
+    return make_offer(service, area, find_candidates(service, area, event, days))
+
+
+def _offer(workspace: Workspace, offer: Offer) -> None:
+    action = st.container(key="finding-action")
+    if (pair := choose_pair(offer)) is None:
+        return
+    with action:
+        if _job_button(workspace, "catalogue", "Fetch the area and compare"):
+            task = FetchPair(service=offer.service, before=pair[0], after=pair[1], area=offer.area.wkt)
+            _submit(workspace, "catalogue", task)
+
+
+def _by_address(workspace: Workspace) -> None:
+    with st.expander("I have the address of a Cloud Optimized GeoTIFF"):
+        url = st.text_input("Address of the image", placeholder="https://example.org/image.tif", key="finding-cog")
+        if _job_button(workspace, "address", "Add to my scenes", primary=False) and url.strip():
+            _submit(workspace, "address", AddAddress(url=url.strip()))
+
+
+def _submit(workspace: Workspace, subject: str, task: Task) -> None:
+    st.session_state[f"finding-job-{subject}"] = workspace.jobs.submit(task, subject=f"finding-{subject}").id
+    st.rerun()
+
+
+def _job_button(workspace: Workspace, subject: str, label: str, *, primary: bool = True) -> bool:
+    """The button that starts a job; in its place the job's progress, and then the page that shows what it made."""
+    key = f"finding-job-{subject}"
+    try:
+        job = workspace.jobs.get(st.session_state.get(key, ""))
+    except NotFoundError:
+        job = None
+    if job and job.active:
+        job_progress(job)
+        return False
+    if job and job.state == "done":
+        del st.session_state[key]
+        if job.message:
+            navigation.go("review", run=job.message)
+        navigation.go("scenes", tab="yours")
+    if job and job.state != "cancelled":
+        show_problem(job.message or "The download was interrupted. Try again.")
+    kind = "primary" if primary else "secondary"
+    return st.button(plain(label), key=f"start-{subject}", type=kind, icon=":material/download:")
