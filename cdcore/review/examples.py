@@ -2,29 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 import pandas as pd
-import rasterio
 import shapely
-from rasterio.errors import RasterioIOError
 from rasterio.io import DatasetReader
 from rasterio.vrt import WarpedVRT
 
-from cdcore.errors import UnreadableVectorError
+from cdcore.errors import UnreadableSceneError, UnreadableVectorError
 from cdcore.grid import Box, Grid
 from cdcore.review.footprints_spans import Spans
-from cdcore.scenes.vectors import read_features
+from cdcore.scenes.sources import is_raster, open_raster
+from cdcore.scenes.vectors import VECTOR_ENDINGS, read_features
 
 NONE, UNCHANGED, CHANGED = 0, 1, 2
 BRUSH_RADIUS = 3.0
 """Pixels, for points and lines that state no `radius_px`."""
 
-_RASTER_ENDINGS = {".tif", ".tiff", ".png", ".bmp", ".gif", ".jp2", ".img", ".vrt", ".jpg", ".jpeg"}
 _TILE = 1024
 _DAB_AREA = 40
 _PIXELS_A_DAB = 24
@@ -67,9 +65,11 @@ class Examples:
 
 def read_examples(path: Path, grid: Grid) -> Examples:
     """From a raster (0 none, 1 unchanged, 2 changed), or from features with a boolean `changed`."""
-    if not path.exists():
-        raise UnreadableVectorError(f"The examples file {path.name} does not exist. Check its path.")
-    examples = _from_raster(path, grid) if path.suffix.lower() in _RASTER_ENDINGS else _from_features(path, grid)
+    try:
+        painted = path.suffix.lower() not in VECTOR_ENDINGS and is_raster(path)
+        examples = _from_raster(path, grid) if painted else _from_features(path, grid)
+    except UnreadableSceneError as error:
+        raise UnreadableVectorError(str(error)) from error
     if not examples.row.size:
         raise UnreadableVectorError(
             f"{path.name} marks no example on the ground that the scenes share. "
@@ -120,34 +120,28 @@ def _joined(parts: list[Examples]) -> Examples:
 
 def _from_raster(path: Path, grid: Grid) -> Examples:
     nothing = examples_from_paint(np.zeros((1, 1), np.uint8), Box(0, 0, 1, 1))
-    try:
-        parts = [examples_from_paint(paint, box) for box, paint in _painted_tiles(path, grid)]
-    except RasterioIOError as error:
-        raise UnreadableVectorError(
-            f"The examples file {path.name} is damaged or not an image. Give a GeoTIFF or PNG, or a vector file."
-        ) from error
-    return _joined([nothing, *parts])
+    return _joined([nothing, *(examples_from_paint(paint, box) for box, paint in _painted_tiles(path, grid))])
 
 
 def _painted_tiles(path: Path, grid: Grid) -> Iterator[tuple[Box, np.ndarray]]:
-    with ExitStack() as stack:
-        file = stack.enter_context(rasterio.open(path))
-        placed = stack.enter_context(_on_grid(file, grid, path.name))
+    with open_raster(path) as file, _on_grid(file, grid, path.name) as placed:
+        # Grey paint is often saved as three equal bands, and with transparency.
+        indexes = [1, 2, 3] if file.count >= 3 else [1]
         for box in grid.box.tiles(_TILE):
-            bands = placed.read(list(range(1, min(file.count, 3) + 1)) if file.count > 2 else [1], window=box.window)
+            bands = placed.read(indexes, window=box.window)
             if bands.any():
                 yield box, _checked_paint(bands, file.nodata, path.name)
 
 
-def _on_grid(file: DatasetReader, grid: Grid, name: str) -> DatasetReader | WarpedVRT:
-    if file.crs and grid.crs:
+def _on_grid(file: DatasetReader, grid: Grid, name: str) -> AbstractContextManager[DatasetReader | WarpedVRT]:
+    if file.crs and grid.crs and (file.crs, file.transform, file.shape) != (grid.crs, grid.transform, grid.shape):
         return WarpedVRT(file, crs=grid.crs, transform=grid.transform, width=grid.width, height=grid.height)
     if file.shape != grid.shape:
         raise UnreadableVectorError(
             f"{name} is {file.width} × {file.height} px and the run's grid is {grid.width} × {grid.height} px, "
-            "with no georeference to place one on the other. Paint the examples on a copy of the run's change.tif."
+            "with no georeference to place one on the other. Paint the examples on a raster of the grid's size."
         )
-    return file
+    return nullcontext(file)
 
 
 def _checked_paint(bands: np.ndarray, nodata: float | None, name: str) -> np.ndarray:
@@ -204,7 +198,8 @@ def _painted_shapes(features: pd.DataFrame) -> np.ndarray:
     radius = np.full(len(shapes), np.nan) if stated is None else pd.to_numeric(stated, errors="coerce").to_numpy(float)
     radius = np.where(np.isfinite(radius), radius, BRUSH_RADIUS).clip(0.75, 10_000)
     radius[shapely.area(shapes) > 0] = 0.75
-    thin = (shapely.area(shapes) <= shapely.length(shapes) / 2) | (shapely.get_type_id(shapes) == 7)
+    mixed = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    thin = (shapely.area(shapes) <= shapely.length(shapes) / 2) | mixed
     shapes[thin] = shapely.buffer(shapes[thin], radius[thin], quad_segs=4)
     return shapes
 

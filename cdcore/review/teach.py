@@ -20,30 +20,29 @@ ENOUGH_EXAMPLES = 6
 """From this many, if they are of both kinds, the map is learned afresh. Fewer only correct the method's map."""
 
 _ENOUGH_FOR_POSITION = 20
-_TREES, _FIRST_TREES = 32, 16
+_TREES, _FIRST_TREES = 40, 20
 _LEAF_WEIGHT = 0.25
 """Weights here are in dabs."""
-_QUIET_WEIGHT = 4.0
-_QUIET_SHARE = 0.4
-_UNMARKED_WEIGHT = 6.0
+_PLAIN_WEIGHT = 6.0
+_UNMARKED_WEIGHT = 4.0
 _SURE = 0.2
 _CHANGE_BOOST = 1.3
 _NETWORK_SHARE = 0.25
 _SMALLEST_M2 = 10
 
 
-def teach(
-    survey: Survey, detector: Detector | Callable[[], Detector], examples: Examples, evidence: object = None
-) -> Detector:
-    """`detector` is the run's own method, or a function that fits it; it is needed only where examples are few."""
+def teach(survey: Survey, detector: Detector | Callable[[], Detector], examples: Examples) -> Detector:
+    """`detector` is the run's own method, or a function that fits it: plenty of examples do without it."""
+    method = (lambda: detector) if isinstance(detector, Detector) else detector
+    # On a large scene the examples gather in a few views, and their places say nothing about the rest.
     with_position = examples.count >= _ENOUGH_FOR_POSITION and survey.pair.grid.box.size <= WHOLE_UP_TO
     with threadpool_limits(1, "blas"):
         features = Features.of(survey, with_position=with_position and _stand_alone(examples))
         lesson = prepare_lesson(survey, features, examples)
         used = _in_words(lesson.examples, examples)
         if _stand_alone(lesson.examples):
-            return _learn_afresh(lesson, survey.pair.grid.pixel_size, used)
-        return _correct(lesson, detector if isinstance(detector, Detector) else detector(), used)
+            return _learn_afresh(lesson, _first_guess(lesson, method), survey.pair.grid.pixel_size, used)
+        return _correct(lesson, method(), used)
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,7 @@ def _stand_alone(examples: Examples) -> bool:
     return examples.count >= ENOUGH_EXAMPLES and 0 < examples.changed_count < examples.count
 
 
-def _learn_afresh(lesson: Lesson, pixel_size: float | None, used: str) -> TaughtDetector:
-    guess = _first_guess(lesson)
+def _learn_afresh(lesson: Lesson, guess: np.ndarray, pixel_size: float | None, used: str) -> TaughtDetector:
     # Self-training: ground that the first guess is sure of joins the examples, and tells how rare change is.
     sure = np.abs(guess - 0.5) > _SURE
     table = np.vstack([lesson.marked, lesson.unmarked[sure]])
@@ -110,17 +108,25 @@ def _learn_afresh(lesson: Lesson, pixel_size: float | None, used: str) -> Taught
     )
 
 
-def _first_guess(lesson: Lesson) -> np.ndarray:
+def _first_guess(lesson: Lesson, method: Callable[[], Detector]) -> np.ndarray:
     """The probability of change on the unmarked ground.
 
-    Analysts mark false alarms and seldom plain ground, so the ground that differs least stands in for that.
+    Analysts mark false alarms and seldom plain ground. Until they have, the method's view of it makes up the lack.
     """
-    examples, difference = lesson.examples, lesson.unmarked[:, DIFFERENCE]
-    quiet = lesson.unmarked[np.argsort(difference, kind="stable")[: int(_QUIET_SHARE * len(difference))]]
-    table = np.vstack([lesson.marked, quiet])
-    changed = np.concatenate([examples.changed, np.zeros(len(quiet), bool)])
-    weight = np.concatenate([examples.weight, np.full(len(quiet), _QUIET_WEIGHT / len(quiet))])
+    table, changed, weight = lesson.marked, lesson.examples.changed, lesson.examples.weight
+    plain = ~changed & (table[:, DIFFERENCE] <= np.median(lesson.unmarked[:, DIFFERENCE]))
+    if (lacking := _PLAIN_WEIGHT - weight[plain].sum()) > 0:
+        opinion = _opinion(method(), lesson)
+        table, changed = np.vstack([table, lesson.unmarked]), np.concatenate([changed, opinion])
+        weight = np.concatenate([weight, np.full(len(opinion), lacking / len(opinion))])
     return Forest.fit(table, changed, weight, count=_FIRST_TREES, leaf_weight=_LEAF_WEIGHT).predict(lesson.unmarked)
+
+
+def _opinion(method: Detector, lesson: Lesson) -> np.ndarray:
+    """On the unmarked ground: 1 where the method is sure of change, a half where it would only outline it, or 0."""
+    evidence = np.concatenate([method.score(block)[*pixels] for block, pixels in lesson.sampled])
+    level, peak = method.calibration.level, method.calibration.peak
+    return (evidence > level) * np.where(evidence >= peak, 1, 0.5)
 
 
 def _calibration(guess: np.ndarray, step: int, pixel_size: float | None) -> Calibration:
@@ -136,7 +142,7 @@ def _correct(lesson: Lesson, method: Detector, used: str) -> CorrectedDetector:
     """The trees tell three kinds of ground apart: like an example of change, like one of no change, and the rest."""
     examples, rest = lesson.examples, len(lesson.unmarked)
     kinds = np.vstack([np.column_stack([examples.changed, ~examples.changed]), np.zeros((rest, 2))])
-    weight = np.concatenate([examples.weight, np.full(rest, (_UNMARKED_WEIGHT + examples.weight.sum()) / rest)])
+    weight = np.concatenate([examples.weight, np.full(rest, (_UNMARKED_WEIGHT + examples.weight.sum() / 2) / rest)])
     table = np.vstack([lesson.marked, lesson.unmarked])
     forest = Forest.fit(table, kinds, weight, count=_TREES, leaf_weight=_LEAF_WEIGHT)
     summary = (

@@ -44,20 +44,21 @@ class Lesson:
     marked: np.ndarray
     """uint8, (their pixels, features)."""
     unmarked: np.ndarray
+    sampled: tuple[tuple[Block, np.ndarray], ...]
+    """Where the unmarked rows come from: blocks, each with the rows and columns of its pixels."""
 
 
 def prepare_lesson(survey: Survey, features: Features, examples: Examples) -> Lesson:
     """Reads only around the examples, a window at a time."""
-    if survey.blocks[0].box == survey.pair.grid.box:
-        block, examples = survey.blocks[0], _thinned(examples)
+    blocks = survey.blocks[:: len(survey.blocks) // _MOST_SAMPLE_BLOCKS + 1]
+    sampled = tuple((block, _some_pixels(block, _UNMARKED_ROWS // len(blocks))) for block in blocks)
+    if blocks[0].box == survey.pair.grid.box:
+        (block, pixels), examples = sampled[0], _thinned(examples)
         examples = examples.take(block.valid[examples.row, examples.column])
-        rows, columns = np.hstack([(examples.row, examples.column), _some_pixels(block, _UNMARKED_ROWS)])
-        table = _features_at(features, block, rows, columns)
+        table = _features_at(features, block, *np.hstack([(examples.row, examples.column), pixels]))
     else:
         examples, marked = _around_examples(survey.pair, features, _thinned(_in_busiest_tiles(examples)))
-        blocks = survey.blocks[:: len(survey.blocks) // _MOST_SAMPLE_BLOCKS + 1]
-        each = _UNMARKED_ROWS // len(blocks)
-        table = np.vstack(marked + [_features_at(features, block, *_some_pixels(block, each)) for block in blocks])
+        table = np.vstack(marked + [_features_at(features, block, *pixels) for block, pixels in sampled])
     if not examples.row.size:
         raise NoDataError(
             f"Every example in {examples.source} lies on ground that was not analysed: nodata, cloud, or outside the "
@@ -66,7 +67,7 @@ def prepare_lesson(survey: Survey, features: Features, examples: Examples) -> Le
     gain = 255 / np.maximum(np.ptp(table, axis=0), 1e-3)
     levels = Levels(gain, -table.min(0) * gain)
     table = np.rint(table * levels.gain + levels.offset).clip(0, 255).astype(np.uint8)
-    return Lesson(features, levels, examples, table[: len(examples.row)], table[len(examples.row) :])
+    return Lesson(features, levels, examples, table[: len(examples.row)], table[len(examples.row) :], sampled)
 
 
 def _features_at(features: Features, block: Block, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
