@@ -103,7 +103,7 @@ def _offer_footprints(draft: Draft, scene: StoredScene) -> None:
 def _end(role: str, scene: StoredScene | None) -> str:
     if scene is None:
         return f"<div><i></i><p><small>{role}</small><span>Add a scene, or choose one below</span></p></div>"
-    date = f" · {day(scene.date)}" if scene.date else ""
+    date = f" · {day(scene.date)}" if scene.date else " · choose its date below" * bool(scene.date_candidates)
     words = f"<small>{role}{date}</small><strong>{escape(scene.name)}</strong>"
     return f'<div><img src="{escape(thumbnail_url(scene))}" alt=""><p>{words}</p></div>'
 
@@ -130,12 +130,13 @@ def _face(scene: StoredScene, role: str | None) -> str:
     bands = f"{len(scene.bands)} band{'s' * (len(scene.bands) > 1)}"
     kind = scene.instrument or (scene.sensor and SENSORS[scene.sensor])
     facts = " · ".join(filter(None, (kind, bands, size, "masked" if scene.masks else None)))
-    notes = "".join(f'<p class="note" title="{escape(note)}">{escape(note)}</p>' for note in scene.warnings[:1])
+    warnings = () if scene.date_candidates and not scene.date else scene.warnings  # that one is asked as a question
+    notes = [escape(warning.replace(scene.name, "It", warning.startswith(scene.name))) for warning in warnings]
     return f"""<div class="scene{" chosen" * bool(role)}">
 <img src="{escape(thumbnail_url(scene))}" alt="" loading="lazy">{f"<mark>{role}</mark>" if role else ""}
 <h3>{day(scene.date) if scene.date else "No date"}</h3>
 <p class="name" title="{escape(scene.name)}">{escape(scene.name)}</p><p>{escape(facts)}</p>
-{notes if scene.date or not scene.date_candidates else ""}</div>"""
+{"".join(f'<p class="note" title="{note}">{note}</p>' for note in notes[:1])}</div>"""
 
 
 def _ask_date(scene: StoredScene) -> None:

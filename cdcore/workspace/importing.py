@@ -28,6 +28,8 @@ class Import(Task):
         runner.progress("Looking for scenes", 0.0)
         check_inside(self.root, self.paths)
         specs, problems = find_scenes(self.paths), []
+        if specs and all(map(workspace.scenes.find, specs)):
+            return "These scenes were added before. Choose them below."
         for number, spec in enumerate(specs):
             runner.progress(f"Reading scene {number + 1} of {len(specs)}", number / len(specs))
             if problem := _add(workspace, spec):

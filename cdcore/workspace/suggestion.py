@@ -3,27 +3,24 @@
 import datetime
 import re
 from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
 
 from cdcore.workspace.scenes import StoredScene
 
 _EARLY, _LATE = {"before", "pre", "old", "earlier"}, {"after", "post", "new", "later"}
-_ADDED_TOGETHER = datetime.timedelta(minutes=10)
+_TOGETHER = datetime.timedelta(seconds=20)
 
 
 def suggest_pair(scenes: Sequence[StoredScene]) -> tuple[StoredScene, ...]:
-    """The newest arrival and its best partner, the earlier first. Fewer where there is no partner."""
-    if not scenes:
-        return ()
-    newest = max(scenes, key=lambda scene: scene.added)
-    partners = [scene for scene in scenes if scene.id != newest.id and _may_pair(scene, newest)]
-    if not partners:
-        return (newest,)
-
-    def fitness(scene: StoredScene) -> tuple[bool, bool, bool, datetime.datetime]:
-        other_day = scene.date is None or scene.date != newest.date
-        return other_day, newest.added - scene.added < _ADDED_TOGETHER, scene.sensor == newest.sensor, scene.added
-
-    return in_time_order(max(partners, key=fitness), newest)
+    """Among the newest arrivals, the earlier first. Fewer than two where nothing suits."""
+    by_arrival = sorted(scenes, key=lambda scene: scene.added, reverse=True)
+    arrivals = [scene for scene in by_arrival if _came_together(scene, by_arrival[0])]
+    for scene, others in [*((scene, arrivals) for scene in arrivals), *((scene, by_arrival) for scene in arrivals)]:
+        if partners := [other for other in others if other.id != scene.id and _may_pair(other, scene)]:
+            return in_time_order(max(partners, key=partial(_fitness, scene)), scene)
+    # Two that came together were meant as a pair, and the user needs to hear why they are none.
+    return in_time_order(*arrivals) if len(arrivals) == 2 else tuple(arrivals[:1])
 
 
 def in_time_order(one: StoredScene, other: StoredScene) -> tuple[StoredScene, StoredScene]:
@@ -31,6 +28,15 @@ def in_time_order(one: StoredScene, other: StoredScene) -> tuple[StoredScene, St
     if one.date and other.date and one.date != other.date:
         return (one, other) if one.date < other.date else (other, one)
     return (one, other) if _name_order(one.name) <= _name_order(other.name) else (other, one)
+
+
+def _came_together(one: StoredScene, other: StoredScene) -> bool:
+    same_folder = Path(one.spec.paths[0]).parent == Path(other.spec.paths[0]).parent
+    return abs(one.added - other.added) < _TOGETHER * (15 if same_folder else 1)
+
+
+def _fitness(scene: StoredScene, partner: StoredScene) -> tuple[bool, bool, datetime.datetime]:
+    return partner.date is None or partner.date != scene.date, partner.sensor == scene.sensor, partner.added
 
 
 def _name_order(name: str) -> tuple[int, str]:
@@ -41,7 +47,7 @@ def _name_order(name: str) -> tuple[int, str]:
 
 def _may_pair(one: StoredScene, other: StoredScene) -> bool:
     if one.bounds is None or other.bounds is None:
-        return one.bounds == other.bounds or abs(one.added - other.added) < datetime.timedelta(seconds=20)
+        return one.bounds == other.bounds
     (west, south, east, north), (west2, south2, east2, north2) = one.bounds, other.bounds
     # Measured eastwards around the globe, so that the antimeridian needs no case of its own.
     across = (west2 - west) % 360 <= _span(west, east) or (west - west2) % 360 <= _span(west2, east2)

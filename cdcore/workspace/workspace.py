@@ -15,6 +15,7 @@ from cdcore.workspace.runs import Runs, StoredRun
 from cdcore.workspace.scenes import Scenes
 
 MARKER = "workspace.json"
+_LONGEST_NAME = 32
 AREAS = ("scenes", "files", "runs", "jobs", "watches", "cache")
 
 
@@ -66,6 +67,8 @@ class Workspace:
 
     def _name(self, spec: SceneSpec) -> str:
         known = self.scenes.find(spec)
+        if known and known.date and known.instrument and len(known.name) > _LONGEST_NAME:
+            return f"{known.instrument} {known.date}"  # a product's own name is a long code
         return known.name if known else spec.name or Path(spec.paths[0]).stem
 
 

@@ -1,15 +1,17 @@
 """The Scenes and Detect pages without a browser."""
 
 import pytest
+from affine import Affine
 from streamlit.testing.v1 import AppTest
 
 from cdcore.detectors.registry import METHODS
 from cdcore.resources import PAGES
+from cdcore.scenes.scene import SceneSpec
 from cdcore.web import context, navigation
 from cdcore.web.settings import Settings
 from cdcore.web.widgets import plain
 from cdcore.workspace.worker import drain
-from tests.factories import changed_pair, request_for
+from tests.factories import UTM, changed_pair, request_for, write_raster
 
 
 @pytest.fixture
@@ -84,6 +86,16 @@ def test_images_with_no_place_take_a_pixel_size(workspace):
     named(app.number_input, "Pixel size (m)").set_value(0.5).run()
     named(app.button, "Find changes").click().run()
     assert workspace.runs.all()[0].request.pixel_size == 0.5
+
+
+def test_scenes_that_share_no_ground_are_explained_on_both_pages(workspace):
+    folder, far = workspace.area("files"), {**UTM, "transform": UTM["transform"] * Affine.translation(9000, 0)}
+    for name, place in (("a.tif", UTM), ("b.tif", far)):
+        workspace.scenes.add(SceneSpec(paths=(str(write_raster(folder / name, changed_pair()[0], place)),)))
+    scenes, detect = opened("scenes"), opened("detect")
+    assert plain("a.tif") in scenes.error[0].value
+    assert scenes.error[0].value in [text.value for text in detect.markdown]
+    assert named(scenes.button, "Find changes").disabled and named(detect.button, "Find changes").disabled
 
 
 def test_a_colleagues_upload_does_not_change_the_chosen_pair(workspace):

@@ -71,8 +71,8 @@ def test_a_shapefile_is_found_among_its_sidecars_and_offered_as_footprints(works
 def scene_like(workspace, uploaded):
     model, count = workspace.scenes.all()[0], iter(range(99))
 
-    def make(name, date=None, bounds=(10, 40, 11, 41)):
-        added = model.added + datetime.timedelta(minutes=next(count))
+    def make(name, date=None, bounds=(10, 40, 11, 41), hour=0):
+        added = model.added + datetime.timedelta(hours=hour, seconds=next(count))
         day = date and datetime.date.fromisoformat(date)
         return model.model_copy(update={"id": name, "name": name, "date": day, "bounds": bounds, "added": added})
 
@@ -90,9 +90,16 @@ def test_undated_scenes_are_ordered_by_their_names(scene_like, pair):
 
 def test_the_newest_scene_is_paired_only_with_one_of_the_same_ground(scene_like):
     late, demo = scene_like("late", "2024-05-01"), scene_like("demo", "2020-01-01", (-130, 30, -129, 31))
-    early = scene_like("early", "2024-01-01", (10.5, 40.5, 12, 42))
+    early = scene_like("early", "2024-01-01", (10.5, 40.5, 12, 42), hour=1)
     assert names([late, demo, early]) == ["early", "late"]
     assert names([demo, early]) == ["early"]
+
+
+def test_two_that_came_together_are_paired_even_so_unless_others_fit(scene_like):
+    here, there = scene_like("a"), scene_like("c", bounds=(50, 0, 51, 1))
+    assert names([here, there]) == ["a", "c"]
+    assert names([here, scene_like("b"), scene_like("d", bounds=(70, 0, 71, 1))]) == ["a", "b"]
+    assert names([]) == []
 
 
 def test_scenes_across_the_antimeridian_pair(scene_like):
