@@ -78,7 +78,8 @@ def keypoints(dates: list[np.ndarray], sensor: str, method: Keypoints) -> tuple[
 
 
 def inside(points: np.ndarray, box: Box) -> np.ndarray:
-    return ((points >= (box.left, box.top)) & (points < (box.right, box.bottom))).all(1)
+    x, y = points.T
+    return (x >= box.left) & (x < box.right) & (y >= box.top) & (y < box.bottom)
 
 
 def main() -> None:
@@ -104,7 +105,7 @@ def main() -> None:
                 for rim in (0, RIM)
             )
             print(f"{sensor:9}{setting:11}{found:2}/18  {min(counts):13}  {false:5.2%}  {far:12.2%}  {seconds:8.2f}")
-            met &= setting != "default" or (found == len(squares) and false <= MOST_FALSE)
+            met &= setting != "default" or (found == len(squares) and float(false) <= MOST_FALSE)
     sys.exit(not met)
 
 

@@ -98,9 +98,7 @@ def correlate(
 
 def edge_directions(view: View) -> np.ndarray:
     """The gradient as complex numbers, of length near 1 on any clear edge and 0 on flat or unseen ground."""
-    smooth = cv2.GaussianBlur(view.grey, (0, 0), _RADAR_SIGMA if view.radar else _OPTICAL_SIGMA)
-    if view.radar and smooth.min() >= 0:
-        smooth = cv2.log(smooth + np.float32(0.2 * smooth.mean() + 1e-20))
+    smooth = view.smoothed(_RADAR_SIGMA if view.radar else _OPTICAL_SIGMA)
     dx, dy = cv2.Sobel(smooth, cv2.CV_32F, 1, 0), cv2.Sobel(smooth, cv2.CV_32F, 0, 1)
     length = cv2.magnitude(dx, dy)
     # Rounding leaves ripples on flat ground, and the rim of a gap is no edge of the ground.

@@ -53,7 +53,9 @@ def _slide(views: Views, base: Affine, side: int) -> tuple[float, Affine]:
     y, x = (int(index) for index in np.unravel_index(agreement.argmax(), shape))
     x, y = x - shape[1] * (x >= second.shape[1]), y - shape[0] * (y >= second.shape[0])
     corner = Affine.translation(later.to_grid.c, later.to_grid.f)
-    return float(agreement.max()), corner * base * Affine.translation(x * step, y * step)
+    return float(agreement.max()), corner * base * Affine.translation(
+        x * step - earlier.to_grid.c, y * step - earlier.to_grid.f
+    )
 
 
 def _edges(view: View, pixels: Affine) -> np.ndarray:

@@ -6,6 +6,7 @@ A keypoint and its descriptor depend only on the pixels within `REACH`, so an im
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -66,7 +67,7 @@ def sift_octaves(image: np.ndarray, contrast: float, signed: bool) -> Iterator[O
     sigmas = _FIRST_SIGMA * 2 ** (np.arange(-1, _LEVELS + 2) / _LEVELS)
     for octave in range(OCTAVES):
         blurred = [cv2.GaussianBlur(image, (0, 0), sigma) for sigma in sigmas]
-        differences = [wide - narrow for narrow, wide in zip(blurred, blurred[1:], strict=False)]
+        differences = [wide - narrow for narrow, wide in pairwise(blurred)]
         found = [_extrema(differences[level : level + 3], contrast) for level in range(_LEVELS)]
         dx, dy = cv2.Sobel(blurred[1], cv2.CV_32F, 1, 0, ksize=1), cv2.Sobel(blurred[1], cv2.CV_32F, 0, 1, ksize=1)
         yield _octave(octave, found, sigmas[2:-1], _pooled(dx, dy, signed), _SQUARE_CELLS)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from affine import Affine
@@ -10,13 +10,14 @@ from affine import Affine
 from cdcore.align.chips import Surfaces, correlate
 from cdcore.align.climbing import candidates, simplest
 from cdcore.align.fitting import Fit, robust_fit
+from cdcore.align.gain import is_worth_making
 from cdcore.align.locking import SURE, Lock, chip_side, lock_anywhere, lock_near
 from cdcore.align.pair import Pair
 from cdcore.align.parallax import local_correction
 from cdcore.align.registration import LocalCorrection, Registration, TiePoint
 from cdcore.align.tie_points import fit_tie_points
 from cdcore.align.transforms import scale_of
-from cdcore.align.views import Views, is_placed, layouts, own_stretch, read_overviews, read_windows
+from cdcore.align.views import WINDOW, Views, is_placed, layouts, own_stretch, read_overviews, read_windows
 from cdcore.align.wording import UNLOCKED, describe
 
 _WHOLE_UP_TO = 2_500_000
@@ -91,21 +92,24 @@ def _refine(pair: Pair, windows: list[Views], lock: Lock, bases: list[Affine]) -
         start, guide = (best.closest, best.local) if best else (lock.transform, None)
         side, signed = chip_side(windows, step, _CHIPS, 24), pair.sensor != "mixed"
         surfaces = correlate(windows, start, step=step, side=side, radius=_RADIUS, signed=signed, local=guide)
-        measure = _measure(pair, surfaces, guide, bases, last=turn >= max(len(steps), 2))
+        measure = _measure(pair, surfaces, guide, bases, last=turn >= max(len(steps), 2), sparse=len(windows) > 1)
         if measure is None:
             break
         best = measure
+    if best and not best.local and best.transform != Affine.identity():
+        worth = is_worth_making(windows, best.transform, best.fit.matches.before, optical=pair.sensor == "optical")
+        return best if worth else replace(best, transform=Affine.identity())
     return best
 
 
 def _measure(
-    pair: Pair, surfaces: Surfaces, guide: LocalCorrection | None, bases: list[Affine], *, last: bool
+    pair: Pair, surfaces: Surfaces, guide: LocalCorrection | None, bases: list[Affine], *, last: bool, sparse: bool
 ) -> _Measure | None:
     pixel = surfaces.step * scale_of(surfaces.guess)
     fit = robust_fit(surfaces.peaks(), surfaces.guess, pixel)
     if fit is None:
         return None
-    if local := local_correction(fit, pair.grid.box, pixel, guide, strict=last):
+    if local := local_correction(fit, pair.grid.box, pixel, guide=guide, strict=last, held_out=WINDOW if sparse else 1):
         return _Measure(fit.transform, fit.transform, local, fit)
     many = len(fit.trusted) >= _MANY_MATCHES
     blur = float(np.clip(many * fit.tolerance / pixel / 3, _LEAST_BLUR, _MOST_BLUR))

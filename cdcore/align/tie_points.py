@@ -10,7 +10,7 @@ from affine import Affine
 from cdcore.align.chips import correlate
 from cdcore.align.pair import Pair
 from cdcore.align.registration import Registration, TiePoint
-from cdcore.align.transforms import POINTS_NEEDED, Matches, Model, apply, fit_transform
+from cdcore.align.transforms import POINTS_NEEDED, Matches, Model, apply, fit_transform, matrix_of
 from cdcore.align.views import read_around
 from cdcore.errors import ParameterError
 from cdcore.grid import Box
@@ -60,7 +60,7 @@ def fit_tie_points(points: Sequence[TiePoint]) -> TieFit:
     _check_spread(matches.after, "later")
     model = list(POINTS_NEEDED)[min(len(points), 3) - 1]
     transform = fit_transform(matches, model)
-    scales = np.linalg.svd(np.reshape(transform, (3, 3))[:2, :2], compute_uv=False)
+    scales = np.linalg.svd(matrix_of(transform)[:2, :2], compute_uv=False)
     if scales[0] > _WIDEST_SCALE or scales[1] < 1 / _WIDEST_SCALE:
         raise ParameterError(
             f"The tie points would shrink or enlarge the later image more than {_WIDEST_SCALE} times. "

@@ -66,6 +66,10 @@ def apply(transform: Affine, points: np.ndarray) -> np.ndarray:
     return np.column_stack([a * x + b * y + c, d * x + e * y + f])
 
 
+def matrix_of(transform: Affine) -> np.ndarray:
+    return np.array(tuple(transform)).reshape(3, 3)
+
+
 def scale_of(transform: Affine) -> float:
     return float(np.sqrt(abs(transform.determinant)))
 
@@ -81,5 +85,5 @@ def fit_transform(matches: Matches, model: Model, base: Affine | None = None) ->
     weighted = (matches.precision @ design).reshape(-1, design.shape[2])
     moves = apply(~base, matches.after) - matches.before
     parameters = np.linalg.lstsq(weighted.T @ design.reshape(weighted.shape), weighted.T @ moves.ravel(), rcond=1e-9)[0]
-    move = np.tensordot(parameters, _BASIS[model], 1) @ np.reshape(to_unit, (3, 3))
+    move = np.tensordot(parameters, _BASIS[model], 1) @ matrix_of(to_unit)
     return base * Affine(*(move + np.eye(2, 3)).ravel().tolist())

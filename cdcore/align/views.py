@@ -16,8 +16,9 @@ from cdcore.scenes.scene import Scene
 
 _SHARPEST_BANDS = ("pan", "red", "green", "blue")
 _MOST_BANDS = 4
-_WINDOW = 256
+WINDOW = 256
 _WINDOWS = 30
+_LEAST_CONTEXT = 384
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class View:
 
         valid = halve(self.valid.astype(np.float32)) > 0.7
         return replace(self, grey=halve(self.grey), valid=valid, to_grid=self.to_grid * Affine.scale(2))
+
+    def smoothed(self, sigma: float) -> np.ndarray:
+        """Radar in logs, where speckle is as strong in the dark as in the light."""
+        smooth = cv2.GaussianBlur(self.grey, (0, 0), sigma)
+        return cv2.log(smooth + np.float32(0.2 * smooth.mean() + 1e-20)) if self.radar and smooth.min() >= 0 else smooth
 
     def near_step(self, step: float) -> Self:
         """Halved until its pixels are about `step` of the grid's."""
@@ -116,15 +122,21 @@ def read_later(pair: Pair, box: Box, step: int = 1, stretch: tuple[float, float]
 def read_overviews(pair: Pair, pixels: int) -> Views:
     """Both dates whole, in at most about this many pixels each. The later one keeps its own proportions."""
     stretch = own_stretch(pair)
-    later = pair.grid.box
+    earlier = later = pair.grid.box.grown(_surroundings(pair))
     if not is_placed(pair):
         to_view = ~(pair.after_grid.transform * Affine.scale(*stretch))
         later = Box.around(*np.round([*to_view * (0, 0), *to_view * pair.after.grid.shape[::-1]], 6))
-    step, later_step = (math.ceil(math.sqrt(box.size / pixels)) for box in (pair.grid.box, later))
+    step, later_step = (math.ceil(math.sqrt(box.size / pixels)) for box in (earlier, later))
     return (
-        read_earlier(pair, pair.grid.box.reduced(step), step),
+        read_earlier(pair, earlier.reduced(step), step),
         read_later(pair, later.reduced(later_step), later_step, stretch),
     )
+
+
+def _surroundings(pair: Pair) -> int:
+    """A grid cut to a small area of interest is matched with the ground around it, as the area may be all change."""
+    missing = _LEAST_CONTEXT - min(pair.grid.shape) if pair.area is not None and pair.grid.crs else 0
+    return 16 * max(math.ceil(missing / 32), 0)
 
 
 def read_around(pair: Pair, box: Box, guess: Affine, step: int = 1, margin: int = 0) -> Views:
@@ -155,11 +167,11 @@ def read_windows(pair: Pair, guess: Affine, step: int = 1) -> list[Views]:
 
 def _spread(whole: Box, count: int) -> set[Box]:
     """On multiples of their size, so that each costs one tile of a tiled file."""
-    rows, columns = (max(side // _WINDOW, 1) for side in whole.shape)
+    rows, columns = (max(side // WINDOW, 1) for side in whole.shape)
     down = int(np.clip(round(math.sqrt(count * rows / columns)), 1, min(rows, count)))
     across = min(count // down, columns)
-    tops, lefts = (((np.arange(n) + 0.5) * of / n).astype(int) * _WINDOW for n, of in ((down, rows), (across, columns)))
-    return {Box(top, left, _WINDOW, _WINDOW) & whole for top in tops.tolist() for left in lefts.tolist()}
+    tops, lefts = (((np.arange(n) + 0.5) * of / n).astype(int) * WINDOW for n, of in ((down, rows), (across, columns)))
+    return {Box(top, left, WINDOW, WINDOW) & whole for top in tops.tolist() for left in lefts.tolist()}
 
 
 def _read(pair: Pair, scene: Scene, grid: Grid, box: Box, scaling: Affine) -> View:

@@ -23,8 +23,8 @@ def warp(read: Callable[[Box], Patch], box: Box, transform: Affine, offsets: Off
     if offsets is None and transform.almost_equals(Affine.translation(left, top), 1e-9):
         return read(Box(box.top + top, box.left + left, box.height, box.width))
     extra = offsets(box) if offsets else (None, None)
-    x, left, width = _places(box, *transform[:3], extra[0])
-    y, top, height = _places(box, *transform[3:6], extra[1])
+    x, left, width = _places(box, transform.a, transform.b, transform.c, extra[0])
+    y, top, height = _places(box, transform.d, transform.e, transform.f, extra[1])
     if height * width > max(_LARGEST_SOURCE, 1.5 * box.size) and max(box.shape) > 1:
         return _warp_in_parts(read, box, transform, offsets)
     return _interpolate(read(Box(top, left, height, width)), x, y)

@@ -1,6 +1,7 @@
 """The a-contrario tests: does a disc hold too many keypoints for the few among them that found a match?"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
@@ -20,7 +21,7 @@ _LEAST_CLUMP, _MOST_CLUMP = 1.5, 2.5
 _FEWEST_IN_DISC = 8
 
 Shape = tuple[int, ...]
-Sample = list[tuple[Found, Shape]]
+Sample = Sequence[tuple[Found, Shape]]
 """One date's keypoints in each of the survey's blocks, with that block's shape."""
 
 
@@ -42,7 +43,7 @@ class PublishedTest:
         n, m = (
             _in_discs(found, weights, shape, self.radius) for weights in (np.ones(len(found.matched)), found.matched)
         )
-        trials = np.full(n.shape, max(self.detected, 1.0))
+        trials = np.full(n.shape, max(self.detected, 1), float)
         return -log10_tail(tail_deviate(trials, n, (m.astype(float) + 1) / (self.matched + 1))).astype(np.float32)
 
 

@@ -11,8 +11,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field
 
+from cdcore.align.normalise import Normalisation
 from cdcore.align.octaves import REACH
-from cdcore.align.pair import Block, Pair
+from cdcore.align.pair import Block
 from cdcore.align.register import register
 from cdcore.align.registration import Registration
 from cdcore.align.survey import Survey, survey_pair
@@ -44,7 +45,7 @@ class Keypoints(Method):
 
     radius: int | None = Field(
         None, ge=12, le=160, title="Radius", json_schema_extra={"unit": "px"},
-        description="Of the disc in which keypoints are counted: 48, or 60 as published. Smaller finds smaller changes.",
+        description="Of the disc in which keypoints are counted: 48, or 60 as published.",
     )  # fmt: skip
     likeness: float = Field(
         0.45, ge=0.1, le=0.95, title="Likeness of a match",
@@ -65,7 +66,7 @@ class Keypoints(Method):
 
     def fit(self, survey: Survey) -> "KeypointDetector":
         own = register(survey.pair) if survey.pair.registration.status == "off" else None
-        mover = Mover.of(own, survey.pair) if own and own.status == "corrected" else None
+        mover = Mover.of(own, survey) if own and own.status == "corrected" else None
         if mover:
             survey = survey_pair(replace(survey.pair, registration=mover.registration))
         matcher = Matcher.of(survey, contrast=self.contrast, likeness=self.likeness, needs_partner=self.as_published)
@@ -104,9 +105,12 @@ class Mover:
 
     registration: Registration
     reach: int
+    typical: np.ndarray
+    """Stands in, band by band, for what the later date does not show."""
 
     @classmethod
-    def of(cls, registration: Registration, pair: Pair) -> Self:
+    def of(cls, registration: Registration, survey: Survey) -> Self:
+        pair = survey.pair
         corners = np.array([(x, y) for x in (0, pair.grid.width) for y in (0, pair.grid.height)])
         local = registration.local.largest if registration.local else 0
         reach = math.ceil(np.abs(registration.locate(corners) - corners).max() + 2 * local) + 4
@@ -115,7 +119,7 @@ class Mover:
                 f"{pair.before.name} and {pair.after.name} lie up to {reach} px apart, and keypoints reaches only "
                 f"{_FURTHEST_MOVE} px by itself on scenes this large. Turn registration on."
             )
-        return cls(registration.model_copy(update={"stretch": (1, 1)}), reach)
+        return cls(registration.model_copy(update={"stretch": (1, 1)}), reach, np.median(survey.after, 1))
 
     def moved(self, block: Block) -> Block:
         def read(box: Box) -> Patch:
@@ -126,6 +130,7 @@ class Mover:
             return patch
 
         after = self.registration.resample(read, block.box, 1)
+        after.values[:, ~after.valid] = self.typical[:, None]
         return replace(block, after=after.values, valid=block.valid & after.valid)
 
 
@@ -139,6 +144,8 @@ class Trimmer:
     @classmethod
     def of(cls, survey: Survey) -> Self:
         change = SignedChange.of(survey, None, usual_smoothing(survey))
+        if survey.pair.sensor == "mixed":
+            change = _inverted_if_closer(change, survey)
         unit = cls(change.as_ratio(survey, _PEDESTAL) if survey.pair.sensor == "sar" else change, 1.0)
         sizes = np.concatenate([unit._size(block)[block.valid][::7] for block in survey.blocks])
         # The second keeps outlines tight where the dates are all but identical.
@@ -185,6 +192,16 @@ class KeypointDetector(Detector):
         if self.trimmer:
             surprise *= self.trimmer.share(block)
         return surprise + np.float32(self.calibration.null.centre), dates
+
+
+def _inverted_if_closer(change: SignedChange, survey: Survey) -> SignedChange:
+    """What is bright to one sensor may be dark to the other."""
+    before, after = (date.mean(0) for date in change.dates(survey.before, survey.after))
+    if np.mean((before - before.mean()) * (after - after.mean())) >= 0:
+        return change
+    (gain,), (offset,) = change.normalisation.gain, change.normalisation.offset
+    mirror = float(np.median(before + after))
+    return replace(change, normalisation=Normalisation(gain=(-gain,), offset=(mirror - offset,)))
 
 
 def _summary(matcher: Matcher, matched: np.ndarray, scale_up: float, radius: int, own: Registration | None) -> str:
