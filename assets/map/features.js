@@ -43,13 +43,18 @@ export const FeatureLayer = L.Canvas.extend({
     return this.refresh();
   },
 
-  // A jump asks for several redraws; one in the next frame does for all.
+  // A jump asks for several redraws; one does for all.
   _updatePaths() {
     this.refresh();
   },
 
   refresh() {
-    if (this._map) this._redrawRequest ??= L.Util.requestAnimFrame(this._redraw, this);
+    if (this.stale) return this;
+    this.stale = true;
+    queueMicrotask(() => {
+      this.stale = false;
+      if (this._map) this._redraw();
+    });
     return this;
   },
 

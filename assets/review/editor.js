@@ -2,11 +2,9 @@
 import * as L from "../map/leaflet.js";
 import { el, icon, segmented, show } from "../map/dom.js";
 import { pickPoint, polygonOf, sketchCorners } from "../map/sketch.js";
-import { Brush } from "./hand.js";
+import { Brush, HOW_TO_PAN } from "./hand.js";
 import { patternChoice } from "./legend.js";
 import { KINDS, count, swatch } from "./wording.js";
-
-const PAN = "Hold Space to move the map.";
 
 export class Editor {
   constructor(hand, session, layers) {
@@ -17,8 +15,8 @@ export class Editor {
       return button;
     };
     this.tools = [
-      tool("brush", "Brush", `Paint over what changed. ${PAN}`, () => this.brush.start(this.kind, layers.palette[this.kind])),
-      tool("eraser", "Eraser", `Paint over what did not change. ${PAN}`, () => this.brush.start("unchanged", "#fff")),
+      tool("brush", "Brush", `Paint over what changed. ${HOW_TO_PAN}`, () => this.brush.start(this.kind, layers.palette[this.kind])),
+      tool("eraser", "Eraser", `Paint over what did not change. ${HOW_TO_PAN}`, () => this.brush.start("unchanged", "#fff")),
       tool("polygon", "Add polygon", "Click each corner, then the first one again.", () => this.#startPolygon()),
       tool("trash", "Delete polygon", "Click a hot spot to delete it.", () => pickPoint(this.map, (at) => this.#delete(at))),
     ];

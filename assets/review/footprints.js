@@ -9,6 +9,12 @@ const ENDINGS = ".geojson,.json,.gpkg,.zip,.kml,.kmz,.fgb";
 export const tallySizes = ({ hectares, kilometres }) =>
   [hectares && `${number(hectares)} ha`, kilometres && `${number(kilometres)} km`].filter(Boolean).join(", ");
 
+/** As in the report, the analyst's verdict outweighs the score. */
+export function changedFootprints(session) {
+  const counts = ({ id, changed }) => ({ confirmed: true, rejected: false })[session.judgementOf("footprints", id).verdict] ?? changed;
+  return { ...session.result.footprints.summary.changed, count: session.features.footprints.filter(counts).length };
+}
+
 export class Footprints {
   constructor(queue) {
     const { session } = queue;
@@ -28,7 +34,7 @@ export class Footprints {
       drop, this.chooser, (this.formats = el("p.aside")),
     );
     this.overview = el("div.overview");
-    session.on("features", () => this.#draw());
+    session.on("judgements", () => this.#draw());
   }
 
   async #upload(file) {
@@ -46,7 +52,8 @@ export class Footprints {
     const where = georeferenced ? "" : " These images have no georeference, so the coordinates must be pixels of the earlier image.";
     this.formats.textContent = `GeoJSON, GeoPackage, KML or a zipped shapefile.${where}`;
     if (!footprints) return;
-    const { total, changed, not_analysed: unseen } = footprints.summary;
+    const { total, not_analysed: unseen } = footprints.summary;
+    const changed = changedFootprints(this.session);
     const tile = (kind, title, tally) =>
       el(
         "button.kind",

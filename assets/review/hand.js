@@ -2,6 +2,8 @@
 import { el, slider } from "../map/dom.js";
 import { sketchStroke } from "../map/sketch.js";
 
+export const HOW_TO_PAN = matchMedia("(pointer: coarse)").matches ? "Move the map with two fingers." : "Hold Space to move the map.";
+
 export class Hand {
   constructor(stage) {
     this.stage = stage;

@@ -1,7 +1,7 @@
 // The headline figures. As in the report, rejected hot spots do not count as change.
 import { el, show } from "../map/dom.js";
 import { formatArea } from "../map/frame.js";
-import { tallySizes } from "./footprints.js";
+import { changedFootprints, tallySizes } from "./footprints.js";
 import { areaOf, percent } from "./wording.js";
 
 const figure = (name, value, label, title) => el(`div.figure.${name}`, { title }, el("b", {}, value), el("small", {}, label));
@@ -19,7 +19,7 @@ export function headline(session, layers) {
     const listed = session.features[layers.subject].length;
     const confirmed = verdicts.filter((verdict) => verdict === "confirmed").length;
     const progress = el("progress", { max: listed || 1, value: verdicts.length, "aria-label": "Reviewed" });
-    const changed = footprints?.summary.changed;
+    const changed = footprints && changedFootprints(session);
     show(
       element,
       figure("spots", whole(standing.length), standing.length === 1 ? "hot spot" : "hot spots", "Places that changed, less those you rejected"),

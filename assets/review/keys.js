@@ -37,8 +37,9 @@ export function addKeys(desk, signal) {
     const key = event.key?.toLowerCase();
     const [target] = event.composedPath();
     const browsers = event.altKey || ((event.ctrlKey || event.metaKey) && !["z", "y"].includes(key));
-    const controls = key?.startsWith("arrow") && target.matches?.("[type=range], [role=tab], [role=menuitem]");
-    if (browsers || controls || isTyping(event) || (key === "escape" && desk.element.querySelector(":popover-open"))) return;
+    const controls = key?.startsWith("arrow") && target.matches?.("select, [type=range], [role=menuitem]");
+    const typing = isTyping(event) && !target.matches("select");
+    if (browsers || controls || typing || (key === "escape" && desk.element.querySelector(":popover-open"))) return;
     if (key === " " && desk.hand.held) desk.hand.pause(true);
     else if (!actions.has(key)) return;
     // A key that is held down steps, but must not judge hot spots unseen.
@@ -52,8 +53,9 @@ export function addKeys(desk, signal) {
   };
   document.addEventListener("keydown", onKey, { signal });
   document.addEventListener("keyup", onRelease, { signal });
-  // A list that kept the focus would take the next verdict's key for itself.
-  desk.element.addEventListener("change", ({ target }) => target.matches("select") && !target.matches(":focus-visible:not(:hover)") && target.blur());
+  // A control that was set with the pointer gives the arrow keys back to the queue.
+  const letGo = ({ target }) => target.matches("select, [type=range]") && target.addEventListener("change", () => target.blur(), { once: true });
+  desk.element.addEventListener("pointerdown", letGo, { signal });
   const button = iconButton("keyboard", "Keyboard shortcuts");
   const list = () => el("dl.shortcuts", {}, table.map(([keys, text]) => [el("dt", {}, keys.split(" ").map((key) => el("kbd", {}, key))), el("dd", {}, text)]));
   return [button, popover(button, list, { beside: true })];

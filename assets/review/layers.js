@@ -79,7 +79,7 @@ export class Layers extends L.Evented {
 
   #apply() {
     const { heat, unanalysed } = this.session.result;
-    this.heat.set(this.options.heat ? heat : null).setOpacity(0.85);
+    this.heat.set(this.options.heat ? heat : null).setOpacity(0.8);
     this.unanalysed.set(this.options.unanalysed ? unanalysed : null);
     this.shapes.refresh();
     this.fire("options");

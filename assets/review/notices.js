@@ -17,6 +17,7 @@ export function notices(session) {
       if (session.job.fraction) bar.value = session.job.fraction;
       else bar.removeAttribute("value");
     },
+    result: () => session.result.presets.length || session.fire("problem", { message: session.result.warnings[0] }),
     waiting: ({ text }) => (show(wait, el("i.spinner"), `${text}…`).hidden = !text),
     link() {
       const { problem: refused, waiting } = session.outbox;

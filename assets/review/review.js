@@ -24,7 +24,14 @@ class Review {
     this.desk = void this.desk?.remove();
   }
 
-  #open(run) {
+  /** The full result replaces a coarse one under the analyst's eyes, so the view stays. */
+  #reopen(run) {
+    const { map } = this.desk.stage;
+    const view = [map.getCenter(), map.getZoom(), { animate: false }];
+    this.#open(run, () => this.#visitAddress() || this.desk.stage.map.setView(...view));
+  }
+
+  #open(run, onShown = () => this.#visitAddress()) {
     this.remove();
     const session = (this.session = new Session(run));
     const controls = el("div.controls");
@@ -33,8 +40,8 @@ class Review {
     show(this.element, el("header.bar", {}, el("div.run", {}, this.picker, savedSign(session)), controls), side, main);
     // The desk's parts listen for the first result too, so they are built before it is announced.
     session.onFirstResult = () => (this.desk = new Desk({ element: this.element, controls, side, main }, session));
-    session.once("marks", () => this.#visitAddress());
-    session.onOtherGrid = () => this.#open(run);
+    session.once("marks", onShown);
+    session.onOtherGrid = () => this.#reopen(run);
     session.start();
   }
 
@@ -42,7 +49,9 @@ class Review {
   #visitAddress() {
     const query = new URLSearchParams(location.search);
     const point = query.get("at")?.split(",").map(parseFloat) ?? [];
-    if (point.length === 2 && point.every(Number.isFinite)) this.desk.visit(point);
+    const given = point.length === 2 && point.every(Number.isFinite);
+    if (given) this.desk.visit(point);
+    return given;
   }
 }
 

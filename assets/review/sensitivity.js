@@ -5,7 +5,7 @@ import { NFA } from "./wording.js";
 
 const PRESETS = [
   ["confident", "Confident", "Only the clearest changes, with few false alarms"],
-  ["balanced", "Balanced", "As many misses as false alarms"],
+  ["balanced", "Balanced", "The default, between the other two"],
   ["screening", "Screening", "Misses little, and shows more false alarms"],
 ];
 

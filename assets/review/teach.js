@@ -5,7 +5,7 @@ import { FeatureLayer } from "../map/features.js";
 import { fromBounds, toLatLng } from "../map/frame.js";
 import { RasterSlot } from "../map/rasters.js";
 import { pin } from "../map/tools.js";
-import { Brush } from "./hand.js";
+import { Brush, HOW_TO_PAN } from "./hand.js";
 import { count } from "./wording.js";
 
 const PAINTS = {
@@ -80,13 +80,14 @@ export class Teach {
     const asked = (this.lastLook = session.ask("preview", { bounds: fromBounds(this.map.getBounds()) }));
     const look = await asked;
     if (look && asked === this.lastLook && session.busy && session.result.edition === edition) this.#showFirstLook(look);
+    this.#draw();
   }
 
   #tool(paint, { title, icon: name, colour, hint }) {
     const start = () => this.brush.start(paint, colour, () => this.#relearnSoon());
     const button = el(
       "button.tool.large",
-      { onclick: () => this.hand.toggle(button, `${hint} Hold Space to move the map.`, start) },
+      { onclick: () => this.hand.toggle(button, `${hint} ${HOW_TO_PAN}`, start) },
       el("i.swatch", { style: { "--colour": colour } }, icon(name)), el("b", {}, title), (this.tallies[paint] = el("small")),
     );
     return button;
@@ -153,7 +154,8 @@ export class Teach {
     this.outcome.hidden = !session.result.taught;
     this.element.disabled = session.result.preview;
     if (!session.busy) this.#showFirstLook(null);
-    if (session.result.taught) this.status.textContent = `${session.result.method.summary} Each new dab now updates the map.`;
+    if (this.firstLook.token) this.status.textContent = "The dashed square shows the outcome first. The rest of the map follows.";
+    else if (session.result.taught) this.status.textContent = `${session.result.method.summary} Each new dab now updates the map.`;
     else this.status.textContent = totals.every(Boolean) ? "Ready to learn." : "About five of each is a good start.";
   }
 }

@@ -22,8 +22,8 @@ PALETTES: dict[Palette, Colours] = {
     },
 }
 _HATCH = 8
-_HEAT_REACH = 2.5
-"""The heat map saturates at this many times the outline level, counted from unchanged ground."""
+_HEAT_MIDDLE = 1.2
+"""The middle of the heat map's colours, in outline levels above unchanged ground. It never quite saturates."""
 
 
 def css_colour(colour: tuple[int, ...]) -> str:
@@ -55,8 +55,8 @@ def hatched(where: np.ndarray) -> np.ndarray:
 def heat_overlay(score: np.ndarray, calibration: Calibration) -> np.ndarray:
     """RGBA of the evidence: clear on unchanged ground, then purple, orange and pale yellow."""
     centre = calibration.null.centre
-    share = (score - centre) / (_HEAT_REACH * max(calibration.level - centre, 1e-9))
-    return _heat_table()[(np.nan_to_num(share).clip(0, 1) * 255).astype(np.uint8)]
+    levels = np.nan_to_num((score - centre) / max(calibration.level - centre, 1e-9)).clip(0, 1e6)
+    return _heat_table()[(255 * levels / (levels + _HEAT_MIDDLE)).astype(np.uint8)]
 
 
 def heat_colours(count: int = 6) -> list[str]:
@@ -76,4 +76,4 @@ def blend(under: np.ndarray, over: np.ndarray, opacity: float = 1.0) -> np.ndarr
 def _heat_table() -> np.ndarray:
     ramp = np.linspace(30, 250, 256).astype(np.uint8)[:, None]
     colours = cv2.applyColorMap(ramp, cv2.COLORMAP_INFERNO)[:, 0, ::-1]
-    return np.column_stack([colours, np.interp(np.arange(256), [20, 110], [0, 255])]).astype(np.uint8)
+    return np.column_stack([colours, np.interp(np.arange(256), [35, 120], [0, 255])]).astype(np.uint8)

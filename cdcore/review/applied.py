@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -56,17 +57,15 @@ def read_review(result: Result, ledger: Ledger) -> Review:
     history, marks = ledger.judged("hotspots"), ledger.marks("edits")
     carried = carry_verdicts(detected["id"].tolist(), detected.geometry.to_numpy(), history)
     covered = shapely.STRtree([mark.shape for mark in marks])
-    touched = detected.iloc[np.unique(covered.query(detected.geometry.to_numpy(), "intersects")[0])]
-    edited = [_without(row | {"origin": "edited"}, covered, grid) for row in touched.to_dict("records")]
+    edited, drawn = _edited(result, tuple(marks))
     kept = [_without(row, covered, grid) for row in _kept(carried.vanished, detected)]
-    drawn = _drawn(marks, grid)
     extra = [row for row in (*kept, *drawn) if row]
     ranked = [row | {"rank": rank} for rank, row in enumerate(extra, len(detected) + 1)]
-    rows = [row for row in edited if row] + ranked
+    rows = [row for row in edited.values() if row] + ranked
     own = {old.id: old.judgement for old in history}
     return Review(
         result,
-        frozenset(touched["id"]),
+        frozenset(edited),
         gpd.GeoDataFrame(rows, geometry="geometry") if rows else detected.iloc[:0],
         carried.judgements | {row["id"]: own.get(row["id"], DRAWN) for row in extra},
         {old.id: old.judgement for old in ledger.judged("footprints")},
@@ -89,6 +88,15 @@ def apply_review(result: Result, store: ReviewStore, out: Path) -> Result:
         counts = {"hotspots": len(hotspots), "changed_px": int(hotspots["area_px"].sum()), "analysed_px": analysed}
         (folder / RECORD).write_text(result.record.model_copy(update=counts).model_dump_json(indent=1), "utf-8")
     return result.successor(out)
+
+
+@lru_cache(maxsize=2)
+def _edited(result: Result, marks: tuple[Mark, ...]) -> tuple[dict[str, _Row | None], list[_Row]]:
+    """What is left of each touched hot spot, and what was drawn. Kept, since every verdict asks again."""
+    detected, cover = result.hotspots, shapely.STRtree([mark.shape for mark in marks])
+    touched = detected.iloc[np.unique(cover.query(detected.geometry.to_numpy(), "intersects")[0])]
+    left = {row["id"]: _without(row | {"origin": "edited"}, cover, result.grid) for row in touched.to_dict("records")}
+    return left, _drawn(marks, result.grid)
 
 
 def _without(row: _Row, cover: shapely.STRtree, grid: Grid) -> _Row | None:

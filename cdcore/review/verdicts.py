@@ -89,7 +89,9 @@ def _passes_to(old: Judged, outline: shapely.Geometry) -> bool:
 
 
 def _shared(first: shapely.Geometry, second: shapely.Geometry) -> float:
-    return shapely.intersection(*shapely.make_valid([first, second])).area
+    # Clipped first: one of them may be a flood with a hundred thousand corners.
+    clipped = [shapely.clip_by_rect(first, *second.bounds), shapely.clip_by_rect(second, *first.bounds)]
+    return shapely.intersection(*shapely.make_valid(clipped)).area
 
 
 def _merged(judgements: list[Judgement]) -> Judgement:
