@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Self
 
 import cv2
@@ -22,6 +23,14 @@ _SCALES = ((1, 1.5, 9), (2, 2.0, 11), (4, 2.5, 13))
 """A reduction, then a Gaussian's sigma and width: 1.5, 4 and 10 cells in all."""
 _NEIGHBOUR = 5
 _ROOF = np.ones((7, 7), np.uint8)
+
+
+class Scope(IntEnum):
+    """How much is seen of a place. The wider it is, the more examples it takes to learn what does not matter."""
+
+    COLOUR = 1
+    SURROUNDINGS = 2
+    POSITION = 3
 
 
 @dataclass(frozen=True)
@@ -76,13 +85,13 @@ class Features:
     step: int
     same_bands: bool
     speckled: bool
-    with_position: bool
+    scope: Scope
 
     @classmethod
-    def of(cls, survey: Survey, *, with_position: bool) -> Self:
+    def of(cls, survey: Survey, scope: Scope) -> Self:
         pair = survey.pair
         step = 1 if pair.grid.box.size <= _FULL_DETAIL_UP_TO else 2
-        return cls(*_palettes(survey), step, pair.same_bands, pair.sensor == "sar", with_position)
+        return cls(*_palettes(survey), step, pair.same_bands, pair.sensor == "sar", scope)
 
     def view(self, block: Block) -> "View":
         """The block must start on a multiple of ALIGNMENT."""
@@ -121,17 +130,20 @@ class View:
         shared = len(self.before) if self.recipe.same_bands else 1
         steps = [later - earlier for earlier, later in zip(self.before[:shared], self.after, strict=False)]
         size = np.sqrt(sum(np.square(cv2.GaussianBlur(step, (5, 5), 1)) for step in steps))
-        yield from reversed(list(_at_scales(size)))
-        for colour in (*self.before, *self.after, *steps):
-            yield cv2.GaussianBlur(colour, (5, 5), 0.8) if self.recipe.speckled else colour
-            yield from _at_scales(colour)
+        colours = (*self.before, *self.after, *steps)
+        yield size
+        yield from (cv2.GaussianBlur(colour, (7, 7), 1) if self.recipe.speckled else colour for colour in colours)
+        if self.recipe.scope == Scope.COLOUR:
+            return
+        for image in (size, *colours):
+            yield from _at_scales(image)
         yield from self._textures()
         for brightness in (self.before[0], self.after[0], steps[0]):
             fine, middle, wide = _at_scales(brightness)
             yield from (fine - middle, middle - wide)
         for brightness in (self.before[0], self.after[0]):
             yield from _shapes(brightness)
-        if self.recipe.with_position:
+        if self.recipe.scope == Scope.POSITION:
             y, x = np.indices(size.shape, np.float32)
             y, x = y + self.top, x + self.left
             yield from (x, y, x + y, x - y)

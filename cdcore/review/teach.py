@@ -10,7 +10,7 @@ from cdcore.align.pair import Block
 from cdcore.align.survey import WHOLE_UP_TO, Survey
 from cdcore.detectors.base import Calibration, Detector
 from cdcore.review.examples import Examples
-from cdcore.review.features import DIFFERENCE, Features
+from cdcore.review.features import DIFFERENCE, Features, Scope
 from cdcore.review.teach_learners import Forest, Network
 from cdcore.review.teach_lesson import Lesson, Levels, prepare_lesson
 from cdcore.review.teach_maps import halo_for, probability_maps
@@ -34,11 +34,8 @@ _SMALLEST_M2 = 10
 def teach(survey: Survey, detector: Detector | Callable[[], Detector], examples: Examples) -> Detector:
     """`detector` is the run's own method, or a function that fits it: plenty of examples do without it."""
     method = (lambda: detector) if isinstance(detector, Detector) else detector
-    # On a large scene the examples gather in a few views, and their places say nothing about the rest.
-    with_position = examples.count >= _ENOUGH_FOR_POSITION and survey.pair.grid.box.size <= WHOLE_UP_TO
     with threadpool_limits(1, "blas"):
-        features = Features.of(survey, with_position=with_position and _stand_alone(examples))
-        lesson = prepare_lesson(survey, features, examples)
+        lesson = prepare_lesson(survey, Features.of(survey, _scope(examples, survey)), examples)
         used = _in_words(lesson.examples, examples)
         if _stand_alone(lesson.examples):
             return _learn_afresh(lesson, _first_guess(lesson, method), survey.pair.grid.pixel_size, used)
@@ -88,6 +85,14 @@ class CorrectedDetector(Detector):
 
 def _stand_alone(examples: Examples) -> bool:
     return examples.count >= ENOUGH_EXAMPLES and 0 < examples.changed_count < examples.count
+
+
+def _scope(examples: Examples, survey: Survey) -> Scope:
+    if not _stand_alone(examples):
+        return Scope.COLOUR
+    # On a large scene the examples gather in a few views, and their places say nothing about the rest.
+    spread_out = examples.count >= _ENOUGH_FOR_POSITION and survey.pair.grid.box.size <= WHOLE_UP_TO
+    return Scope.POSITION if spread_out else Scope.SURROUNDINGS
 
 
 def _learn_afresh(lesson: Lesson, guess: np.ndarray, pixel_size: float | None, used: str) -> TaughtDetector:
@@ -142,7 +147,9 @@ def _correct(lesson: Lesson, method: Detector, used: str) -> CorrectedDetector:
     """The trees tell three kinds of ground apart: like an example of change, like one of no change, and the rest."""
     examples, rest = lesson.examples, len(lesson.unmarked)
     kinds = np.vstack([np.column_stack([examples.changed, ~examples.changed]), np.zeros((rest, 2))])
-    weight = np.concatenate([examples.weight, np.full(rest, (_UNMARKED_WEIGHT + examples.weight.sum() / 2) / rest)])
+    # Hiding a real change is the worse mistake, so an example of no change has less say.
+    say = examples.weight * np.where(examples.changed, 1, 0.5)
+    weight = np.concatenate([say, np.full(rest, (_UNMARKED_WEIGHT + say.sum() / 2) / rest)])
     table = np.vstack([lesson.marked, lesson.unmarked])
     forest = Forest.fit(table, kinds, weight, count=_TREES, leaf_weight=_LEAF_WEIGHT)
     summary = (
