@@ -14,6 +14,7 @@ from cdcore.align.transforms import POINTS_NEEDED, Matches, Model, apply, fit_tr
 
 _ROUNDS = 20
 _SETTLED = 0.004
+_NEARLY_WHOLE = 0.2
 _CHANCE_GAIN = {0: 5.0, 2: 9.2, 4: 13.3, 6: 16.8}
 """By the number of added parameters: the chi-square that they exceed once in a hundred times by fitting noise."""
 
@@ -41,7 +42,9 @@ def candidates(surfaces: Surfaces, start: Affine, bases: list[Affine], blur: flo
         shift = _climb(surfaces, similarity, "shift", base, blur)
         move = ~base * shift
         whole = base * Affine.translation(round(move.c), round(move.f))
-        found += [judged(base, 0), judged(whole, 0), judged(shift, 2), judged(similarity, 4)]
+        found += [judged(base, 0), judged(shift, 2), judged(similarity, 4)]
+        if math.dist((move.c, move.f), (round(move.c), round(move.f))) <= _NEARLY_WHOLE:
+            found.append(judged(whole, 0))
     richest = max(found, key=lambda candidate: candidate.agreement.sum())
     if richest.agreement.sum() > judged(start, 6).agreement.sum():
         start = richest.transform

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+import cv2
 import numpy as np
 from pydantic import Field
 
@@ -33,6 +34,7 @@ _PUBLISHED_SIGNIFICANCE = 15.0
 _OUTLINE_SURPRISE = 0.6
 _TRIM_FROM, _TRIM_TO = 2.0, 3.8
 """In typical differences: a pixel keeps none of its disc's evidence below the first, and all above the second."""
+_GAP, _FINE_METRES = 11, 5
 _PEDESTAL = 0.05
 _FURTHEST_MOVE = 768
 _FEW_MATCHES = 0.15
@@ -140,19 +142,23 @@ class Trimmer:
 
     change: SignedChange
     typical: float
+    gap: int
+    """Narrower gaps are bridged: on fine imagery a changed plot always holds some pixels that look as before."""
 
     @classmethod
     def of(cls, survey: Survey) -> Self:
         change = SignedChange.of(survey, None, usual_smoothing(survey))
         if survey.pair.sensor == "mixed":
             change = _inverted_if_closer(change, survey)
-        unit = cls(change.as_ratio(survey, _PEDESTAL) if survey.pair.sensor == "sar" else change, 1.0)
+        gap = _GAP if (survey.pair.grid.pixel_size or math.inf) < _FINE_METRES else 1
+        unit = cls(change.as_ratio(survey, _PEDESTAL) if survey.pair.sensor == "sar" else change, 1.0, gap)
         sizes = np.concatenate([unit._size(block)[block.valid][::7] for block in survey.blocks])
         # The second keeps outlines tight where the dates are all but identical.
         return replace(unit, typical=max(float(np.median(sizes)), 0.02 * float(np.percentile(sizes, 99.9)), 1e-12))
 
     def share(self, block: Block) -> np.ndarray:
-        return ((self._size(block) / self.typical - _TRIM_FROM) / (_TRIM_TO - _TRIM_FROM)).clip(0, 1)
+        share = ((self._size(block) / self.typical - _TRIM_FROM) / (_TRIM_TO - _TRIM_FROM)).clip(0, 1)
+        return cv2.morphologyEx(share, cv2.MORPH_CLOSE, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (self.gap,) * 2))
 
     def _size(self, block: Block) -> np.ndarray:
         size = np.sqrt(sum(plane * plane for plane in self.change.planes(block)))
