@@ -20,19 +20,30 @@ class Alteration:
     correlations: tuple[float, ...]
 
     @classmethod
-    def fit(cls, before: np.ndarray, after: np.ndarray, *, rounds: int, ridge: float, leniency: float = 1.0) -> Self:
+    def fit(
+        cls,
+        before: np.ndarray,
+        after: np.ndarray,
+        *,
+        rounds: int,
+        ridge: float,
+        leniency: float = 1.0,
+        prior: np.ndarray | None = None,
+    ) -> Self:
         """From (bands, pixels) samples.
 
         `ridge` is noise, as a share of each band's variance, assumed on both dates. Without it the weights close in on
         a few pixels, and identical scenes divide by zero. A `leniency` over 1 keeps more of the ground as stable.
+        `prior` weighs the pixels in the first round, which decides what is taken as stable when most of them changed.
         """
         count = len(before)
-        both = np.vstack([before, after])[:, :: before.shape[1] // _MOST_PIXELS + 1].astype(np.float64)
+        stride = before.shape[1] // _MOST_PIXELS + 1
+        both = np.vstack([before, after])[:, ::stride].astype(np.float64)
         origin, unit = both.mean(1), _units(both)
         both = (both - origin[:, None]) / unit[:, None]
         basis, count = _independent(both[:count], both[count:])
         both = basis @ both
-        weight, previous = np.ones(both.shape[1]), np.zeros(1)
+        weight, previous = np.ones(both.shape[1]) if prior is None else prior[::stride].astype(np.float64), np.zeros(1)
         for _ in range(rounds):
             mean = both @ weight / weight.sum()
             centred = both - mean[:, None]

@@ -22,7 +22,7 @@ _WHITE, _WHITISH, _SURELY_WHITE = 0.45, 0.35, 0.7
 """The rise in the blue as a share of that in the red. The last is asked for where there is no infrared."""
 _RIM_METRES, _RIM_PX = 80, (3.3, 12)
 """A cloud's rim is at least this wide, within what pixels can tell."""
-_FAINT_RIM_SHARE = 0.75
+_FAINT_RIM_SHARE = 0.83
 _SHADE = 0.8
 _NEAR_METRES = 3000
 _MOST_INSPECTED = 60
@@ -43,7 +43,8 @@ class _Date:
         hidden = (self.other["blue"] > 1 + _FAINT) & (self.own["blue"] > self.other["blue"])
         ground = {band: np.where(hidden, self.usual[band], values) for band, values in self.other.items()}
         blue, red = (self.own[band] - ground[band] for band in ("blue", "red"))
-        white = (blue > rise) & (red > 0) & (blue > (whiteness if "nir" in self.own else _SURELY_WHITE) * red)
+        white = (np.minimum(blue, self.own["blue"] - 1) > rise) & (red > 0)
+        white &= blue > (whiteness if "nir" in self.own else _SURELY_WHITE) * red
         # Plants that were cleared or built over lose infrared; under a cloud they do not.
         return white & (self.own["nir"] > 0.9 * self.other["nir"]) if "nir" in self.own else white
 
@@ -103,6 +104,8 @@ def _rim_width(survey: Survey, peak_at: int, area: float, later: bool) -> float:
     own, other = (after[blue], before[blue]) if later else (before[blue], after[blue])
     rise, unsaturated = (own - other).clip(0), own < own.max()
     top = float(np.percentile(rise[unsaturated], 99.5)) if unsaturated.any() else 0.0
+    if top <= _FAINT * np.median(np.abs(other)):
+        return 0.0
     rise = np.minimum(rise, top)
     rim = block.valid & (rise > 0.25 * top) & (rise < 0.75 * top)
     slope = np.hypot(cv2.Sobel(rise, cv2.CV_32F, 1, 0), cv2.Sobel(rise, cv2.CV_32F, 0, 1)) / 8

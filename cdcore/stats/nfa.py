@@ -13,6 +13,8 @@ MAD_TO_SIGMA = 1.4826
 
 _SHAPES_A_CELL = 4.06
 """Each further cell multiplies the number of connected shapes by about this (Klarner's constant)."""
+_PLACES_A_CELL = 4
+"""A region need not line up with the cells: half a cell further in x or y is another test."""
 _MOST_VALUES = 100_000
 _CLIP = 3.0
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
@@ -79,7 +81,8 @@ class Null(BaseModel):
         """
         samples = np.maximum(area / self.cell, 1)
         deviation = (mean - self.centre) / self.spread * np.sqrt(samples)
-        tests = math.log10(max(analysed / self.cell, 1)) + (samples - 1) * math.log10(_SHAPES_A_CELL)
+        places = min(_PLACES_A_CELL, self.cell) * max(analysed / self.cell, 1)
+        tests = math.log10(places) + (samples - 1) * math.log10(_SHAPES_A_CELL)
         return tests + special.log_ndtr(-deviation) / LN10
 
 

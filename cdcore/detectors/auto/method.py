@@ -78,7 +78,9 @@ class AutoDetector(Detector):
         evidence = without_skirts(evidence, self.calibration.level)
         if self.solid:
             evidence = without_gaps(evidence, self.calibration.level)
-        return enlarge(self.sky.parted(view, evidence) if self.sky else evidence, self.step, block.valid.shape)
+        if self.sky:
+            evidence = self.sky.parted(view, evidence, self.calibration.level)
+        return enlarge(evidence, self.step, block.valid.shape)
 
     def explain(self, block: Block, focus: Box) -> list[Exhibit]:
         view = View.of(block, self.step)

@@ -18,6 +18,9 @@ _AGREEMENTS, _VISIBLE = (0.85, 0.97), (0.12, 0.4)
 The more alike the dates are, the more a trifle stands out in statistics that are relative to the stable ground.
 """
 _ROUNDS = 8
+_LEAST_GAIN = 0.1
+_CURVE_ERROR = 0.1
+"""Of a value's distance from the usual one: few pixels pin down the ends of the curve."""
 _MOST_PIXELS = 6000
 _AROUND = np.ones((5, 5), np.uint8)
 _FADE = 2.0
@@ -34,6 +37,8 @@ class Response:
     unit: np.ndarray
     bounds: np.ndarray
     """(bands, 2): beyond the later values that were seen, the curve runs straight."""
+    usual: np.ndarray
+    """Each earlier band's median."""
     visible: float
     """In the earlier scene's units."""
     misfit: int
@@ -54,12 +59,17 @@ class Response:
         later = (after - origin[:, None]) / unit[:, None]
         centre, extent = places.mean(1), places.std(1) + 1
         terms, agreement = _fit_curves(before / contrast, later, (places - centre[:, None]) / extent[:, None])
+        # On featureless ground the slope cannot be learned, and must not be left at zero.
+        least = _LEAST_GAIN * unit * np.abs(before).mean() / (np.abs(after).mean() + 1e-12) / contrast
+        missing = np.where(np.abs(terms[:, 1]) < least, least - terms[:, 1], 0)
+        terms[:, 1] += missing
+        terms[:, 0] -= missing * np.median(later, 1)
         terms[:, 3:] /= extent
         terms[:, 0] -= terms[:, 3:] @ centre
         bounds = np.column_stack([later.min(1), later.max(1)])
         terms, origin, unit, bounds = (part.astype(np.float32) for part in (terms * contrast, origin, unit, bounds))
         visible = contrast * float(np.interp(agreement, _AGREEMENTS, _VISIBLE))
-        return cls(terms, origin, unit, bounds, visible, 1 if registered else 2)
+        return cls(terms, origin, unit, bounds, np.median(raw, 1), visible, 1 if registered else 2)
 
     def expected(self, view: View, band: int, later: np.ndarray) -> np.ndarray:
         """What the earlier band would hold if nothing had changed."""
@@ -79,7 +89,8 @@ class Response:
         steps, near = [], np.ones((2 * self.misfit + 1,) * 2, np.uint8)
         for band, (before, after) in enumerate(zip(view.before, view.after, strict=True)):
             seen, expected = blur(before, _SMOOTHING), self.expected(view, band, blur(after, _SMOOTHING))
-            steps.append(np.maximum(_outside(seen, expected, near), _outside(expected, seen, near)).clip(0))
+            step = np.maximum(_outside(seen, expected, near), _outside(expected, seen, near))
+            steps.append((step - _CURVE_ERROR * np.abs(seen - self.usual[band])).clip(0))
         return length(steps) / np.float32(self.visible * len(steps) ** 0.5)
 
     def belief(self, view: View) -> np.ndarray:

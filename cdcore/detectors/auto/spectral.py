@@ -74,14 +74,15 @@ class Spectral(Evidence):
     @classmethod
     def fit(cls, views: Sequence[View], grain: Grain) -> Self:
         dates = sample_dates([view.blurred(_SOFTEN) for view in views])
-        alteration = Alteration.fit(*dates, rounds=15, ridge=1e-3, leniency=1.5)
         lights = Light.of(dates[0]), Light.of(dates[1])
         before, after = map(_logs, lights, dates)
-        misfit = length(before - after - _modes(before - after)[:, None])
-        stable = misfit <= np.percentile(misfit, 60)
+        prior = _likely_stable(*dates)
+        misfit = length(before - after - _modes(before - after, prior)[:, None])
+        stable = misfit <= np.percentile(misfit, 60, weights=prior, method="inverted_cdf")
+        alteration = Alteration.fit(*dates, rounds=15, ridge=1e-3, leniency=1.5, prior=prior)
         # Only half of the difference in contrast is taken out: some of it is the change itself.
         gain = np.sqrt((before[:, stable].std(1) + 0.01) / (after[:, stable].std(1) + 0.01))
-        offset, rarities = _modes(before - gain[:, None] * after), (Rarity.of(before), Rarity.of(after))
+        offset, rarities = _modes(before - gain[:, None] * after, prior), (Rarity.of(before), Rarity.of(after))
         return cls(alteration, lights, gain, offset, rarities, edge_units(views), grain)
 
     def cues(self, view: View) -> list[Cue]:
@@ -105,7 +106,7 @@ class Spectral(Evidence):
         return (1 - share) * evidence + share * spread_out(evidence, _FIELD)
 
     def levels(self, values: np.ndarray) -> Levels:
-        quiet, grain = float(np.percentile(values, 30)), self.grain
+        quiet, grain = float(min(np.percentile(values, (4, 30)) * (3, 1))), self.grain
         outline = min(_OUTLINE_SHARE * strong_value(values, 2), grain.most_multiple * quiet)
         outline = max(outline, _LEAST_MULTIPLE * quiet, 0.1)
         return Levels(outline, grain.peak_multiple * outline, grain.least_area, int(grain.solid), grain.solid)
@@ -117,5 +118,12 @@ def _logs(light: Light, bands: np.ndarray) -> np.ndarray:
     return np.log(logs, out=logs)
 
 
-def _modes(differences: np.ndarray) -> np.ndarray:
-    return np.array([commonest(band, 0.04) for band in differences], np.float32)
+def _likely_stable(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Ground that kept its raw brightness weighs five times as much, so that a flood may cover most of the scene."""
+    first, second = np.abs(before).mean(0), np.abs(after).mean(0)
+    pedestal = 0.1 * first.mean() + 1e-12
+    return 0.25 + 1 / (1 + np.square(np.log((second + pedestal) / (first + pedestal)) / 0.3)) ** 2
+
+
+def _modes(differences: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.array([commonest(band, 0.05, weights) for band in differences], np.float32)
