@@ -21,9 +21,8 @@ class Arrival:
     """Of the search for scenes."""
 
 
-def scene_drop_zone(key: str) -> Arrival | None:
+def scene_drop_zone(key: str, title: str = "Drop an earlier and a later image here") -> Arrival | None:
     """Gives each upload once, when it is complete."""
-    title = "Drop an earlier and a later image here"
     hint = "GeoTIFF, JPEG 2000, PNG, JPEG, NetCDF, or Landsat and Sentinel archives. Add sidecars and bands together."
     return _uploader(key, {"scenes": True, "title": title, "hint": hint})
 

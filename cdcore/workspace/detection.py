@@ -1,10 +1,12 @@
 """The jobs that make runs."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from cdcore import pipeline
 from cdcore.blocks import Runner
+from cdcore.errors import CdcoreError
 from cdcore.workspace.tasks import Task
 
 if TYPE_CHECKING:
@@ -19,7 +21,8 @@ class Detection(Task):
     def perform(self, workspace: "Workspace", runner: Runner) -> None:
         run = workspace.runs.get(self.run_id)
         if run.result is None:
-            with run.new_result(preview=True) as out:
+            # What fails on coarse pixels may work on fine ones. If not, the full run says why.
+            with suppress(CdcoreError), run.new_result(preview=True) as out:
                 pipeline.quick_look(
                     run.request, out, replace(runner, progress=lambda *_: runner.progress("Taking a first look", 0.0))
                 )

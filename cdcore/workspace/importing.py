@@ -8,6 +8,7 @@ from cdcore.errors import CdcoreError, OutputError, UnreadableSceneError
 from cdcore.scenes.discovery import find_scenes
 from cdcore.scenes.scene import SceneSpec
 from cdcore.workspace.folders import check_inside, is_vector, list_files
+from cdcore.workspace.suggestion import name_order
 from cdcore.workspace.tasks import Task
 from cdcore.workspace.thumbnails import thumbnail
 from cdcore.workspace.usage import release_files
@@ -27,7 +28,7 @@ class Import(Task):
     def perform(self, workspace: Workspace, runner: Runner) -> str:
         runner.progress("Looking for scenes", 0.0)
         check_inside(self.root, self.paths)
-        specs, problems = find_scenes(self.paths), []
+        specs, problems = sorted(find_scenes(self.paths), key=lambda spec: name_order(Path(spec.paths[0]).name)), []
         if specs and all(map(workspace.scenes.find, specs)):
             return "These scenes were added before. Choose them below."
         for number, spec in enumerate(specs):

@@ -27,7 +27,7 @@ def in_time_order(one: StoredScene, other: StoredScene) -> tuple[StoredScene, St
     """By date; without one, by what the names hint at."""
     if one.date and other.date and one.date != other.date:
         return (one, other) if one.date < other.date else (other, one)
-    return (one, other) if _name_order(one.name) <= _name_order(other.name) else (other, one)
+    return (one, other) if name_order(one.name) <= name_order(other.name) else (other, one)
 
 
 def _came_together(one: StoredScene, other: StoredScene) -> bool:
@@ -39,7 +39,7 @@ def _fitness(scene: StoredScene, partner: StoredScene) -> tuple[bool, bool, date
     return partner.date is None or partner.date != scene.date, partner.sensor == scene.sensor, partner.added
 
 
-def _name_order(name: str) -> tuple[int, str]:
+def name_order(name: str) -> tuple[int, str]:
     words = set(re.findall("[a-z]+", name.lower()))
     numbers_aligned = re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.lower())
     return bool(words & _LATE) - bool(words & _EARLY), numbers_aligned

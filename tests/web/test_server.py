@@ -12,6 +12,7 @@ from cdcore.errors import ParameterError
 from cdcore.resources import SITE
 from cdcore.web.serve import serve
 from cdcore.workspace import demo
+from cdcore.workspace.fetching import AddAddress
 from cdcore.workspace.worker import drain
 from tests.factories import changed_pair, request_for
 from tests.servers import Server, wait_for
@@ -62,6 +63,13 @@ def test_streamlit_run_from_anywhere_makes_a_token_that_guards_every_route(tmp_p
         assert web.get(f"{server.url}api/scenes/1/thumbnail").status_code == 404
         with connect(stream, proxy=None, additional_headers={"Cookie": web.get(server.url).request.headers["cookie"]}):
             pass
+
+
+def test_a_shared_server_contacts_no_host_that_its_operator_has_not_listed(tmp_path):
+    with Server(tmp_path, demo=False, token="0123456789abcdef") as server:
+        jobs = server.workspace.jobs
+        job = jobs.submit(AddAddress(url=f"{server.url}scene.tif"))
+        assert "CDCORE_REMOTE_HOSTS" in wait_for(lambda: jobs.get(job.id).message)
 
 
 def test_a_port_in_use_is_explained(tmp_path):

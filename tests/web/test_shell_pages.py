@@ -1,6 +1,10 @@
 """The Scenes and Detect pages without a browser."""
 
+from pathlib import Path
+
+import geopandas as gpd
 import pytest
+import shapely
 from affine import Affine
 from streamlit.testing.v1 import AppTest
 
@@ -96,6 +100,17 @@ def test_scenes_that_share_no_ground_are_explained_on_both_pages(workspace):
     assert plain("a.tif") in scenes.error[0].value
     assert scenes.error[0].value in [text.value for text in detect.markdown]
     assert named(scenes.button, "Find changes").disabled and named(detect.button, "Find changes").disabled
+
+
+def test_footprints_that_came_with_the_scenes_are_offered(workspace):
+    footprints = Path(add_pair(workspace).before.paths[0]).with_name("buildings.gpkg")
+    roof = shapely.Point(UTM["transform"] * (130, 80)).buffer(9)
+    gpd.GeoDataFrame(geometry=[roof], crs=UTM["crs"]).to_file(footprints)
+    app = opened("scenes")
+    named(app.button, "Find changes").click().run()
+    app.checkbox[0].uncheck().run()
+    named(app.button, "Find changes").click().run()
+    assert [run.request.footprints for run in workspace.runs.all()] == [None, str(footprints)]
 
 
 def test_a_colleagues_upload_does_not_change_the_chosen_pair(workspace):

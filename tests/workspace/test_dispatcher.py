@@ -6,6 +6,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from cdcore.hotspots.extract import WRITING_STAGE
 from cdcore.workspace import Workspace
 from cdcore.workspace.dispatcher import Dispatcher
 from cdcore.workspace.worker import WorkerOptions, drain
@@ -78,7 +79,7 @@ def test_a_bug_in_a_job_shows_no_traceback(workspace):
 
 def test_a_killed_job_leaves_nothing_half_written_and_can_run_again(workspace, tmp_path):
     run = small_run(workspace, tmp_path)
-    ended(workspace, workspace.jobs.submit(DieAt(run_id=run.id, stage="Outlining hot spots"), run.id))
+    ended(workspace, workspace.jobs.submit(DieAt(run_id=run.id, stage=WRITING_STAGE), run.id))
     assert workspace.state_of(run) == "interrupted"
     assert list((run.folder / "results").iterdir()) == []
     elsewhere = Workspace(tmp_path / "no dispatcher")

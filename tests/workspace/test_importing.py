@@ -1,6 +1,7 @@
 import datetime
 
 import pytest
+import rasterio.shutil
 
 from cdcore.workspace.folders import footprints_beside, list_entries, list_files, main_file
 from cdcore.workspace.importing import Import
@@ -58,6 +59,12 @@ def test_nothing_outside_the_scenes_folder_is_listed_or_read(workspace, tmp_path
     assert list_entries(root, root / "up") == list_entries(root, root / "inner") == list_files(root) == []
     for path in (private, root / ".." / "private.tif", root / "inner", root / "up" / "private.tif"):
         assert "leads out of the folder" in imported(workspace, root, path).message
+    assert workspace.scenes.all() == []
+
+
+def test_an_uploaded_file_cannot_name_one_outside_the_workspace(workspace, upload, tmp_path):
+    rasterio.shutil.copy(write_raster(tmp_path / "private.tif", IMAGE), upload / "pointer.vrt", driver="VRT")
+    assert imported(workspace, upload).state == "failed"
     assert workspace.scenes.all() == []
 
 
