@@ -17,8 +17,11 @@ from tempfile import TemporaryDirectory
 
 import httpx
 import numpy as np
+import psutil
 from playwright.sync_api import sync_playwright
 
+from cdcore.blocks import Runner
+from cdcore.pipeline import execute
 from cdcore.result import Request
 from cdcore.scenes.scene import SceneSpec
 from tests.factories import changed_pair, ground, result_of
@@ -36,6 +39,11 @@ TIME_A_KEY = """key => new Promise(done => {
 def report(what: str, milliseconds: list[float]) -> None:
     median, high = np.percentile(milliseconds, [50, 95])
     print(f"{what}: median {median:.0f} ms, 95th percentile {high:.0f} ms ({len(milliseconds)} times)", flush=True)
+
+
+def cpu_milliseconds(server: Server, *, jobs: bool) -> float:
+    process = psutil.Process(server.process.pid)
+    return 1000 * sum(sum(each.cpu_times()[:2]) for each in [process, *(process.children() if jobs else [])])
 
 
 def stepping(server: Server, scratch: Path) -> None:
@@ -76,18 +84,20 @@ def teaching(server: Server, scratch: Path) -> None:
     run = server.workspace.runs.add(result, "Simulated")
     client = httpx.Client(base_url=f"{server.url}api/review/{run.id}/", timeout=300, trust_env=False)
     client.post("teach", json={"step": "prepare"})
-    wait_for(lambda: not server.workspace.jobs.active())
-    times = []
-    for turn in range(6):
+    wait_for(lambda: not server.workspace.jobs.active(), 600)
+    times, efforts = [], []
+    for turn in range(5):
         for paint, point in (("changed", (115 + 7 * turn, 80)), ("unchanged", (300 + 100 * turn, 500))):
             dab = {"layer": "examples", "paint": paint, "geometry": {"type": "Point", "coordinates": point}}
             client.post("actions", json={"actions": [{"key": uuid.uuid4().hex, "action": "draw", "radius": 4, **dab}]})
-        start = time.perf_counter()
+        start, spent = time.perf_counter(), cpu_milliseconds(server, jobs=True)
         client.post("teach", json={"step": "learn"})
-        wait_for(lambda: not server.workspace.jobs.active())
+        wait_for(lambda: not server.workspace.jobs.active(), 600)
         client.get("result").raise_for_status()
         times.append(1000 * (time.perf_counter() - start))
+        efforts.append(cpu_milliseconds(server, jobs=True) - spent)
     report("Learning a megapixel again", times)
+    report("  CPU time of the server and its job", efforts)
 
 
 def view_of(raster: dict, zoom: int, across: float, down: float) -> list[str]:
@@ -109,9 +119,8 @@ def tiles(server: Server, folder: Path) -> None:
         client.get(path).raise_for_status()
         return 1000 * (time.perf_counter() - start)
 
-    start, run = time.perf_counter(), workspace.start_run(request)
-    wait_for(lambda: run.result, 600)
-    print(f"First result: {time.perf_counter() - start:.1f} s")
+    cheap = request.model_copy(update={"method": "difference"})
+    run = workspace.runs.add(execute(cheap, workspace.scratch() / "run", Runner()), "To look at")
     for _ in range(3):  # so that a job is running throughout
         workspace.start_run(request)
     start, rng = time.perf_counter(), np.random.default_rng(0)
@@ -120,14 +129,13 @@ def tiles(server: Server, folder: Path) -> None:
         west, _, east, _ = dates[0]["bounds"]
         whole = int(math.log2(3 * 360 / (east - west)))
         list(pool.map(fetch, [path for date in dates for path in view_of(date, whole, 0.5, 0.5)]))
-        print(f"The whole scene on both dates, from files never shown before: {time.perf_counter() - start:.1f} s")
-        wait_for(lambda: run.finished, 3600)
-        dates = client.get(f"review/{run.id}/result").json()["presets"][0]["dates"]
+        print(f"The whole scene on both dates: {time.perf_counter() - start:.1f} s")
         native = round(dates[0]["native_zoom"])
-        list(pool.map(fetch, [path for date in dates for path in view_of(date, whole, 0.5, 0.5)]))
         views = [(native + int(rng.integers(-4, 2)), *rng.uniform(0.1, 0.9, 2)) for _ in range(30)]
         paths = [path for view in views for date in dates for path in view_of(date, *view)]
+        spent = cpu_milliseconds(server, jobs=False)
         report(f"A tile, {BROWSER_CONNECTIONS} at a time, while a job runs", list(pool.map(fetch, paths)))
+    print(f"  the server's CPU time: {(cpu_milliseconds(server, jobs=False) - spent) / len(paths):.0f} ms a tile")
     assert workspace.jobs.active(), "the jobs ended before the tiles did"
 
 

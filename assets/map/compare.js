@@ -57,7 +57,11 @@ export class Compare {
   }
 
   #makeDivider() {
-    const divider = el("div.divider", {}, el("div.grip", { role: "slider", tabindex: 0, "aria-label": "Swipe between the dates" }, icon("swipe")));
+    const divider = el(
+      "div.divider",
+      {},
+      el("div.grip", { role: "slider", tabindex: 0, "aria-label": "Swipe between the dates" }, icon("swipe")),
+    );
     divider.onpointerdown = (event) => {
       event.preventDefault();
       divider.setPointerCapture(event.pointerId);
@@ -86,7 +90,9 @@ export class Compare {
     after.clip = clip(cut, left + width);
     before.opacity = mode === "blink" && this.later ? 0 : 1;
     after.opacity = { fade: this.fader.value, blink: Number(this.later) }[mode] ?? 1;
-    this.labels.forEach((label, side) => label.classList.toggle("dim", mode === "blink" && this.later !== Boolean(side)));
+    this.labels.forEach(
+      (label, side) => label.classList.toggle("dim", mode === "blink" && this.later !== Boolean(side)),
+    );
     this.divider.style.left = `${cut - left}px`;
     this.divider.firstChild.setAttribute("aria-valuenow", Math.round(100 * this.share));
   }

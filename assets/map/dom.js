@@ -7,7 +7,9 @@ function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
     else if (name === "style") Object.entries(value).forEach((entry) => node.style.setProperty(...entry));
-    else if (name.startsWith("aria-") ? value != null : value != null && value !== false) node.setAttribute(name, value);
+    else if (name.startsWith("aria-") ? value != null : value != null && value !== false) {
+      node.setAttribute(name, value);
+    }
   }
   return show(node, ...children);
 }
@@ -26,7 +28,8 @@ export function el(selector, attributes = {}, ...children) {
   return fill(node, attributes, children);
 }
 
-export const svg = (tag, attributes = {}, ...children) => fill(document.createElementNS(SVG, tag), attributes, children);
+export const svg = (tag, attributes = {}, ...children) =>
+  fill(document.createElementNS(SVG, tag), attributes, children);
 
 export const icon = (name) =>
   svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d: ICONS[name] }));
@@ -72,6 +75,9 @@ export function isTyping(event) {
 
 /** Resolves once the style sheets apply, so that nothing is measured or seen unstyled. */
 export function loadStyles(parent, ...urls) {
-  const load = (href) => new Promise((done) => parent.append(el("link", { rel: "stylesheet", href, onload: done, onerror: done })));
-  return Promise.all(["../leaflet/leaflet.css", "./map.css", ...urls].map((url) => load(new URL(url, import.meta.url))));
+  const load = (href) =>
+    new Promise((done) => parent.append(el("link", { rel: "stylesheet", href, onload: done, onerror: done })));
+  return Promise.all(
+    ["../leaflet/leaflet.css", "./map.css", ...urls].map((url) => load(new URL(url, import.meta.url))),
+  );
 }

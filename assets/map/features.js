@@ -70,7 +70,9 @@ export const FeatureLayer = L.Canvas.extend({
     const hits = this.features.flatMap((feature) => {
       const shape = this._shapeOf(feature);
       const [x, y] = [at.x - shape.x, at.y - shape.y];
-      if (x < -reach || y < -reach || x > shape.width + reach || y > shape.height + reach || !this.style(feature)) return [];
+      if (x < -reach || y < -reach || x > shape.width + reach || y > shape.height + reach || !this.style(feature)) {
+        return [];
+      }
       const path = this._pathOf(feature, shape);
       const inside = shape.closed && context.isPointInPath(path, x, y, "evenodd");
       const near = inside || Math.max(shape.width, shape.height) < reach || context.isPointInStroke(path, x, y);
@@ -85,7 +87,13 @@ export const FeatureLayer = L.Canvas.extend({
     if (!shape) {
       const [west, south, east, north] = extentOf(feature);
       const { min, max } = L.bounds([[west, south], [east, north]].map((corner) => this._project(corner)));
-      shape = { x: min.x, y: min.y, width: max.x - min.x, height: max.y - min.y, closed: feature.geometry.type.endsWith("Polygon") };
+      shape = {
+        x: min.x,
+        y: min.y,
+        width: max.x - min.x,
+        height: max.y - min.y,
+        closed: feature.geometry.type.endsWith("Polygon"),
+      };
       this.shapes.set(feature, shape);
     }
     return shape;
@@ -140,7 +148,13 @@ export const FeatureLayer = L.Canvas.extend({
     if (Math.max(shape.width, shape.height) * scale < DOT_BELOW_PX) {
       const half = radius ?? (shape.width || shape.height ? 1.75 : 4);
       context.beginPath();
-      context.roundRect((shape.width * scale) / 2 - half, (shape.height * scale) / 2 - half, 2 * half, 2 * half, radius || half > 2 ? half : 0);
+      context.roundRect(
+        (shape.width * scale) / 2 - half,
+        (shape.height * scale) / 2 - half,
+        2 * half,
+        2 * half,
+        radius || half > 2 ? half : 0,
+      );
       if (width || fill) context.fill();
       return;
     }
@@ -179,9 +193,12 @@ export const FeatureLayer = L.Canvas.extend({
 
   _drawLabels(seen, scale) {
     const context = this._ctx;
-    const font = `700 12px ${getComputedStyle(this._container).fontFamily}`;
-    Object.assign(context, { font, textAlign: "center", textBaseline: "middle" });
-    const labelled = seen.filter((item) => item.style.label).sort((a, b) => Boolean(b.style.halo) - Boolean(a.style.halo));
+    const labelled = seen.filter((item) => item.style.label).sort(
+      (a, b) => Boolean(b.style.halo) - Boolean(a.style.halo),
+    );
+    if (!labelled.length) return;
+    this.font ??= `700 12px ${getComputedStyle(this._container).fontFamily}`;
+    Object.assign(context, { font: this.font, textAlign: "center", textBaseline: "middle" });
     const placed = [];
     for (const { shape, style, x, y } of labelled.slice(0, this.options.mostLabels ?? MOST_LABELS)) {
       const peak = shape.peak ?? shape;

@@ -10,7 +10,9 @@ export const toBounds = ([west, south, east, north]) => L.latLngBounds([south, w
 export const fromBounds = (bounds) => [bounds.getWest(), bounds.getSouth(), bounds.getEast(), bounds.getNorth()];
 
 export const number = (value, digits = 3) =>
-  value.toLocaleString("en", Math.abs(value) >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
+  value.toLocaleString(
+    "en", Math.abs(value) >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits },
+  );
 
 export function formatArea(area, metric) {
   if (!metric) return `${number(area)} px`;

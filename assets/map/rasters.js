@@ -55,7 +55,9 @@ export class RasterSlot {
     // Leaflet rounds this shift, which moves the tiles' edges off whole pixels and shows their seams.
     layer._setZoomTransform = (level, centre, zoom) => {
       const scale = this.map.getZoomScale(zoom, level.zoom);
-      L.DomUtil.setTransform(level.el, level.origin.multiplyBy(scale).subtract(this.map._getNewPixelOrigin(centre, zoom)), scale);
+      L.DomUtil.setTransform(
+        level.el, level.origin.multiplyBy(scale).subtract(this.map._getNewPixelOrigin(centre, zoom)), scale,
+      );
     };
     return layer;
   }

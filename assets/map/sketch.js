@@ -56,7 +56,9 @@ function capture(map) {
 export function sketchRectangle(map, colour, onDone) {
   let corner, shape;
   return dragging(map, {
-    start: (at) => (shape = L.rectangle([(corner = at), at], { color: colour, weight: 2, interactive: false }).addTo(map)),
+    start: (at) => (
+      shape = L.rectangle([(corner = at), at], { color: colour, weight: 2, interactive: false }).addTo(map)
+    ),
     move: (at) => shape.setBounds([corner, at]),
     cancel: () => shape.remove(),
     end(at) {
@@ -79,7 +81,12 @@ export function sketchStroke(map, colour, radius, onDone) {
       points = [at];
       // Two points a pixel apart, since Leaflet draws nothing for one.
       const beside = map.containerPointToLatLng(map.latLngToContainerPoint(at).add([1, 0]));
-      line = L.polyline([beside, at], { color: colour, weight: 2 * radius, opacity: 0.6, interactive: false }).addTo(map);
+      line = L.polyline([beside, at], {
+        color: colour,
+        weight: 2 * radius,
+        opacity: 0.6,
+        interactive: false,
+      }).addTo(map);
     },
     move(at) {
       if (map.latLngToContainerPoint(at).distanceTo(map.latLngToContainerPoint(points.at(-1))) < LEAST_MOVE_PX) return;
@@ -89,7 +96,9 @@ export function sketchStroke(map, colour, radius, onDone) {
     cancel: () => line.remove(),
     end() {
       const coordinates = points.map(toXY);
-      onDone(points.length > 1 ? { type: "LineString", coordinates } : { type: "Point", coordinates: coordinates[0] }, line);
+      onDone(
+        points.length > 1 ? { type: "LineString", coordinates } : { type: "Point", coordinates: coordinates[0] }, line,
+      );
     },
   });
   return () => {
@@ -105,7 +114,11 @@ export function sketchCorners(map, colour, { least, onDone, onChange = () => {} 
   const drawn = L.layerGroup().addTo(map);
   const redraw = () => {
     drawn.clearLayers().addLayer(line.setLatLngs(corners));
-    corners.forEach((at) => drawn.addLayer(L.circleMarker(at, { radius: 4, color: colour, fillColor: "#fff", fillOpacity: 1, interactive: false })));
+    corners.forEach(
+      (at) => drawn.addLayer(
+        L.circleMarker(at, { radius: 4, color: colour, fillColor: "#fff", fillOpacity: 1, interactive: false }),
+      ),
+    );
   };
   const finish = (closed) => {
     if (corners.length < least) return;

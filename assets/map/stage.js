@@ -87,7 +87,9 @@ export class Stage {
     const place = el("span.coordinates");
     const measure = () => {
       const middle = map.getSize().divideBy(2);
-      const reach = frame.distance(map.containerPointToLatLng(middle), map.containerPointToLatLng(middle.add([SCALE_PX, 0])));
+      const reach = frame.distance(
+        map.containerPointToLatLng(middle), map.containerPointToLatLng(middle.add([SCALE_PX, 0])),
+      );
       const power = 10 ** Math.floor(Math.log10(reach));
       const length = power * ([5, 2].find((factor) => factor * power <= reach) ?? 1);
       bar.style.width = `${(SCALE_PX * length) / reach}px`;

@@ -49,7 +49,9 @@ function areaTool([stage], send) {
 
 function pointTool(stages, send) {
   const layers = stages.map(({ map }) => L.layerGroup().addTo(map));
-  const show = (point) => layers.forEach((layer) => layer.clearLayers() && point && layer.addLayer(pin(toLatLng(point), "", { interactive: false })));
+  const show = (point) => layers.forEach(
+    (layer) => layer.clearLayers() && point && layer.addLayer(pin(toLatLng(point), "", { interactive: false })),
+  );
   const stops = stages.map(({ map }) =>
     pickPoint(map, (at) => {
       show(toXY(at));

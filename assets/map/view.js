@@ -15,7 +15,9 @@ class Pane {
     const stage = (this.stage = new Stage(parent, frame));
     this.compare = new Compare(stage);
     this.timeline = new Timeline(stage, (index) => send("date", index));
-    this.shapes = new FeatureLayer(frame, (shape) => ([null, this.timeline.index].includes(shape.date) ? shape.style : null));
+    this.shapes = new FeatureLayer(
+      frame, (shape) => ([null, this.timeline.index].includes(shape.date) ? shape.style : null),
+    );
     this.timeline.onShown = () => this.shapes.refresh();
     this.overlays = [];
     this.title = el("div.caption");
@@ -41,7 +43,9 @@ class Pane {
     this.title.textContent = title;
     this.compare.set(before, after);
     this.timeline.set(dates);
-    while (this.overlays.length < overlays.length) this.overlays.push(new RasterSlot(this.stage.map, "rasters", this.overlays.length));
+    while (this.overlays.length < overlays.length) this.overlays.push(
+      new RasterSlot(this.stage.map, "rasters", this.overlays.length),
+    );
     this.overlays.forEach((slot, index) => slot.set(overlays[index]).setOpacity(overlays[index]?.opacity ?? 1));
     this.shapes.setFeatures(shapes.toReversed());
   }
@@ -81,12 +85,16 @@ class View {
     }
     // Until Python has heard the last event, its value is older than what is drawn.
     if (!this.events.length) this.tool?.show(data.tool.value);
-    if (this.#changed("date", data.date) && data.date !== null) this.panes.forEach(({ timeline }) => timeline.showDate(data.date));
+    if (this.#changed("date", data.date) && data.date !== null) {
+      this.panes.forEach(({ timeline }) => timeline.showDate(data.date));
+    }
     if (this.#changed("focus", data.focus) && data.focus) {
       const options = { padding: [50, 50], maxZoom: data.frame.native_zoom + 1.5, animate: false };
       stages.forEach(({ map }) => map.fitBounds(toBounds(data.focus), options));
     }
-    const entries = data.legend.map(([colour, text]) => el("div.entry", {}, el("i.swatch", { style: { "--colour": colour } }), text));
+    const entries = data.legend.map(
+      ([colour, text]) => el("div.entry", {}, el("i.swatch", { style: { "--colour": colour } }), text),
+    );
     show(stages.at(-1).legend, entries.length > 0 && el("div.legend", {}, entries));
   }
 

@@ -26,7 +26,8 @@ export class Api {
   }
 
   async send(method, path, body) {
-    const silence = () => Promise.reject(new Refusal("The server does not answer. Check that cdcore is still running.", 0));
+    const silence = () =>
+      Promise.reject(new Refusal("The server does not answer. Check that cdcore is still running.", 0));
     const response = await fetch(apiUrl(`review/${this.run}/${path}`), { method, body }).catch(silence);
     if (response.ok) return response.json().catch(silence);
     if (response.status !== 500) throw new Refusal(await response.text(), response.status);

@@ -1,7 +1,8 @@
 // The chosen hot spot or footprint: both dates close up, its figures, and the verdict.
 import { el, icon, iconButton, select, show } from "../map/dom.js";
 import {
-  GRADES, KINDS, NFA, ORIGINS, VERDICTS, capital, footprintColour, footprintName, footprintState, percent, sizeText, strengthOf, swatch,
+  GRADES, KINDS, NFA, ORIGINS, VERDICTS, capital, footprintColour, footprintName, footprintState,
+  percent, sizeText, strengthOf, swatch,
 } from "./wording.js";
 
 const CHIP_PX = 320;
@@ -10,7 +11,9 @@ const fact = (label, value, title) => el("div", { title }, el("small", {}, label
 function describeHotspot(feature) {
   const { title, meter, nfa } = strengthOf(feature);
   const tone = ["brighter", "darker"].includes(feature.direction) && feature.direction;
-  const remarks = [feature.likely_cloud && "likely cloud", feature.hint && `perhaps ${feature.hint}`, tone, ORIGINS[feature.origin]];
+  const remarks = [
+    feature.likely_cloud && "likely cloud", feature.hint && `perhaps ${feature.hint}`, tone, ORIGINS[feature.origin],
+  ];
   return {
     name: [swatch(feature.kind), el("strong", { title: KINDS[feature.kind].meaning }, KINDS[feature.kind].title)],
     remark: remarks.filter(Boolean).join(" · "),
@@ -21,10 +24,16 @@ function describeHotspot(feature) {
 function describeFootprint(feature) {
   const shares = `${percent(feature.changed_share ?? 0)} · ${percent(feature.not_analysed_share ?? 0)}`;
   return {
-    name: [el("i.swatch", { style: { "--colour": footprintColour(feature) } }), el("strong", {}, footprintState(feature))],
+    name: [
+      el("i.swatch", { style: { "--colour": footprintColour(feature) } }), el("strong", {}, footprintState(feature)),
+    ],
     remark: footprintName(feature),
     more: feature.details.map((pair) => pair.join(": ")).join("\n"),
-    facts: [fact("Size", sizeText(feature)), fact("Score, 0 to 1", feature.score?.toFixed(2) ?? "–"), fact("Changed · not analysed", shares)],
+    facts: [
+      fact("Size", sizeText(feature)),
+      fact("Score, 0 to 1", feature.score?.toFixed(2) ?? "–"),
+      fact("Changed · not analysed", shares),
+    ],
   };
 }
 
@@ -36,17 +45,26 @@ export class Card {
     this.facts = el("div.facts");
     this.chips = el("div.chips");
     this.verdicts = Object.entries(VERDICTS).map(([verdict, { verb, icon: name, key }]) =>
-      el(`button.${verdict}`, { "aria-label": verb, title: `${verb} (${key})`, onclick: () => this.#press(verdict) }, icon(name), verb, el("kbd", {}, key)),
+      el(
+        `button.${verdict}`,
+        { "aria-label": verb, title: `${verb} (${key})`, onclick: () => this.#press(verdict) },
+        icon(name),
+        verb,
+        el("kbd", {}, key),
+      ),
     );
     const grades = [["", "No grade"], ...GRADES.map((grade) => [grade, capital(grade)])];
     this.grade = select("Damage grade", grades, "", (grade) => queue.change({ grade: grade || null }));
     this.note = el("input", {
       type: "text", placeholder: "Add a note", "aria-label": "Note", maxlength: 2000,
-      oninput: () => queue.session.judge(queue.subject, queue.selected.id, { note: this.note.value.toWellFormed().trim() || null }),
+      oninput: () =>
+        queue.session.judge(queue.subject, queue.selected.id, { note: this.note.value.toWellFormed().trim() || null }),
       onkeydown: ({ key, isComposing }) => !isComposing && ["Enter", "Escape"].includes(key) && this.note.blur(),
     });
     this.undo = iconButton("undo", "Undo the last verdict (Z)", () => queue.undo());
-    this.judging = el("fieldset", {}, el("div.verdicts", {}, this.verdicts), el("div.remarks", {}, this.grade, this.note, this.undo));
+    this.judging = el(
+      "fieldset", {}, el("div.verdicts", {}, this.verdicts), el("div.remarks", {}, this.grade, this.note, this.undo),
+    );
     const steps = [
       iconButton("pin", "Show its coordinates", () => places.showFeature(queue.selected)),
       iconButton("previous", "Previous (←)", () => queue.step(-1)),
@@ -73,7 +91,9 @@ export class Card {
     this.detail.hidden = !feature;
     this.overview.hidden = Boolean(feature);
     if (!feature) return;
-    const { name, remark, more, facts } = (this.queue.subject === "hotspots" ? describeHotspot : describeFootprint)(feature);
+    const { name, remark, more, facts } = (
+      this.queue.subject === "hotspots" ? describeHotspot : describeFootprint
+    )(feature);
     show(this.name, el("b.number", {}, `#${feature.rank}`), name);
     show(this.facts, facts);
     const chip = (label, side) => {

@@ -20,7 +20,12 @@ export function chart({ title, axes, curves, rules }) {
   if (!points.length) return el("p.aside", {}, "There is nothing to chart here.");
   const x = scale([...points.map(([value]) => value), ...rules.map(([, value]) => value)], LEFT, WIDTH - RIGHT);
   const y = scale(points.map(([, value]) => value), HEIGHT - BOTTOM, TOP);
-  const pen = (index) => ({ fill: "none", stroke: PENS[index % 4][0], "stroke-dasharray": PENS[index % 4][1], "stroke-width": 1.8 });
+  const pen = (index) => ({
+    fill: "none",
+    stroke: PENS[index % 4][0],
+    "stroke-dasharray": PENS[index % 4][1],
+    "stroke-width": 1.8,
+  });
   const text = (attributes, content) => svg("text", { "text-anchor": "middle", ...attributes }, content);
   const letter = (index) => String.fromCharCode(65 + index);
   const drawing = svg(
@@ -28,21 +33,31 @@ export function chart({ title, axes, curves, rules }) {
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": title },
     y.ticks.map((tick) => [
       svg("path", { class: "grid", d: `M${LEFT} ${y(tick)}H${WIDTH - RIGHT}` }),
-      text({ x: LEFT - 4, y: y(tick) + 3, "text-anchor": "end" }, tick.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 })),
+      text(
+        { x: LEFT - 4, y: y(tick) + 3, "text-anchor": "end" },
+        tick.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 }),
+      ),
     ]),
     x.ticks.map((tick) => text({ x: x(tick), y: HEIGHT - BOTTOM + 13 }, number(tick))),
     rules.map(([, value], index) => [
       svg("path", { class: "rule", d: `M${x(value)} ${TOP}V${HEIGHT - BOTTOM}` }),
       text({ x: x(value) + 5, y: TOP + 2 + 10 * (index % 4) }, letter(index)),
     ]),
-    curves.map((curve, index) => svg("polyline", { points: curve.points.map(([a, b]) => `${x(a)},${y(b)}`).join(" "), ...pen(index) })),
+    curves.map(
+      (curve, index) => svg("polyline", {
+        points: curve.points.map(([a, b]) => `${x(a)},${y(b)}`).join(" "),
+        ...pen(index),
+      }),
+    ),
     text({ x: (LEFT + WIDTH) / 2, y: HEIGHT - 4 }, axes[0]),
     text({ transform: `translate(9 ${(HEIGHT - BOTTOM + TOP) / 2}) rotate(-90)` }, axes[1]),
   );
   const sample = (index) => svg("svg", { width: 22, height: 6 }, svg("path", { d: "M0 3H22", ...pen(index) }));
   const entries = [
     curves.map(({ label }, index) => el("span.entry", {}, sample(index), label)),
-    rules.map(([label, value], index) => el("span.entry", {}, el("b", {}, letter(index)), `${label}: ${number(value)}`)),
+    rules.map(
+      ([label, value], index) => el("span.entry", {}, el("b", {}, letter(index)), `${label}: ${number(value)}`),
+    ),
   ];
   return el("div.chart", {}, drawing, el("div.key", {}, entries));
 }

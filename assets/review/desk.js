@@ -40,7 +40,12 @@ export class Desk {
     this.#buildTabs(side);
     this.#addMapTools();
     show(controls, headline(session, this.layers), sensitivity(session), exportMenu(session, this.layers));
-    this.layers.on("options", () => Object.entries(this.layers.palette).forEach(([kind, colour]) => element.style.setProperty(`--${kind}`, colour)));
+    this.layers.on(
+      "options",
+      () => Object.entries(this.layers.palette).forEach(
+        ([kind, colour]) => element.style.setProperty(`--${kind}`, colour),
+      ),
+    );
     session.on("features", () => this.#showTab());
     this.tab = "hotspots";
   }
@@ -88,17 +93,30 @@ export class Desk {
   #buildTabs(side) {
     const { queues, layers, places, hand, session } = this;
     const footprints = new Footprints(queues.footprints);
-    const overviews = { hotspots: hotspotOverview(queues.hotspots, (name) => this.openTab(name)), footprints: footprints.overview };
+    const overviews = {
+      hotspots: hotspotOverview(queues.hotspots, (name) => this.openTab(name)),
+      footprints: footprints.overview,
+    };
     this.cards = {};
     const queueSheet = (subject) => {
       this.cards[subject] = new Card(queues[subject], layers, places, overviews[subject]);
       return el("div.queue", {}, this.cards[subject].element, new List(queues[subject], layers).element);
     };
-    this.sheets = { teach: new Teach(hand, session), edit: new Editor(hand, session, layers), method: new Method(layers, queues.hotspots) };
+    this.sheets = {
+      teach: new Teach(hand, session),
+      edit: new Editor(hand, session, layers),
+      method: new Method(layers, queues.hotspots),
+    };
     this.footprintQueue = queueSheet("footprints");
     const contents = { hotspots: queueSheet("hotspots"), footprints: [footprints.invitation, this.footprintQueue] };
-    this.panels = TABS.map(([name, , title]) => el(`div.panel.${name}`, { role: "tabpanel", "aria-label": title }, contents[name] ?? this.sheets[name].element));
-    this.tabs = TABS.map(([name, sign, title]) => el("button", { role: "tab", onclick: () => this.openTab(name) }, icon(sign), title));
+    this.panels = TABS.map(
+      ([name, , title]) => el(
+        `div.panel.${name}`, { role: "tabpanel", "aria-label": title }, contents[name] ?? this.sheets[name].element,
+      ),
+    );
+    this.tabs = TABS.map(
+      ([name, sign, title]) => el("button", { role: "tab", onclick: () => this.openTab(name) }, icon(sign), title),
+    );
     show(side, el("div.tabs", { role: "tablist" }, this.tabs), this.panels);
   }
 
@@ -123,7 +141,9 @@ export class Desk {
     stage.element.append(layersPanel, keysPanel, places.panel);
     addLegend(stage, layers);
     const pointable = (latlng) => (hand.held || layers.bare ? null : layers.shapes.featureAt(latlng));
-    stage.map.on("mousemove", ({ latlng }) => stage.map.getContainer().classList.toggle("pointing", Boolean(pointable(latlng))));
+    stage.map.on(
+      "mousemove", ({ latlng }) => stage.map.getContainer().classList.toggle("pointing", Boolean(pointable(latlng))),
+    );
     stage.map.on("click", ({ latlng }) => {
       const feature = pointable(latlng);
       if (!feature) return;

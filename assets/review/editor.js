@@ -15,10 +15,25 @@ export class Editor {
       return button;
     };
     this.tools = [
-      tool("brush", "Brush", `Paint over what changed. ${HOW_TO_PAN}`, () => this.brush.start(this.kind, layers.palette[this.kind])),
-      tool("eraser", "Eraser", `Paint over what did not change. ${HOW_TO_PAN}`, () => this.brush.start("unchanged", "#fff")),
+      tool(
+        "brush",
+        "Brush",
+        `Paint over what changed. ${HOW_TO_PAN}`,
+        () => this.brush.start(this.kind, layers.palette[this.kind]),
+      ),
+      tool(
+        "eraser",
+        "Eraser",
+        `Paint over what did not change. ${HOW_TO_PAN}`,
+        () => this.brush.start("unchanged", "#fff"),
+      ),
       tool("polygon", "Add polygon", "Click each corner, then the first one again.", () => this.#startPolygon()),
-      tool("trash", "Delete polygon", "Click a hot spot to delete it.", () => pickPoint(this.map, (at) => this.#delete(at))),
+      tool(
+        "trash",
+        "Delete polygon",
+        "Click a hot spot to delete it.",
+        () => pickPoint(this.map, (at) => this.#delete(at)),
+      ),
     ];
     const kinds = Object.entries(KINDS).map(([kind, { title, meaning }]) => [kind, [swatch(kind), title], meaning]);
     const paints = segmented("Paint as", kinds, (kind) => {
@@ -65,7 +80,9 @@ export class Editor {
     const color = this.layers.palette[this.kind];
     const onDone = (ring) => {
       const preview = L.polygon(ring, { color, interactive: false }).addTo(this.map);
-      this.session.act({ action: "draw", layer: "edits", paint: this.kind, geometry: polygonOf(ring) }, () => preview.remove());
+      this.session.act(
+        { action: "draw", layer: "edits", paint: this.kind, geometry: polygonOf(ring) }, () => preview.remove(),
+      );
     };
     return sketchCorners(this.map, color, { least: 3, onDone });
   }

@@ -19,7 +19,9 @@ export function exportMenu(session, layers) {
     const [sign, spinner] = [trigger.firstChild, el("i.spinner")];
     sign.replaceWith(spinner);
     trigger.disabled = true;
-    const made = await session.waitFor(`Preparing ${session.result.exports[key][1]}`, session.ask(`exports/${key}`, options));
+    const made = await session.waitFor(
+      `Preparing ${session.result.exports[key][1]}`, session.ask(`exports/${key}`, options),
+    );
     spinner.replaceWith(sign);
     trigger.disabled = false;
     if (made) el("a", { href: apiUrl(made.path), download: "" }).click();
@@ -28,22 +30,39 @@ export function exportMenu(session, layers) {
   function build() {
     const { exports } = session.result;
     const item = (key, kind) =>
-      el(`button.${kind}`, { title: exports[key][1], onclick: ({ currentTarget }) => download(key, currentTarget) }, icon("download"), exports[key][0]);
-    const confirmed = [...session.judgements.hotspots.values(), ...session.judgements.footprints.values()].filter(({ verdict }) => verdict === "confirmed");
+      el(
+        `button.${kind}`,
+        { title: exports[key][1], onclick: ({ currentTarget }) => download(key, currentTarget) },
+        icon("download"),
+        exports[key][0],
+      );
+    const confirmed = [
+      ...session.judgements.hotspots.values(), ...session.judgements.footprints.values(),
+    ].filter(({ verdict }) => verdict === "confirmed");
     const caution = el("small.caution");
     const choose = (only) => {
       scope.set((choices.confirmed_only = only));
       show(caution, only && !confirmed.length && "Nothing is confirmed yet, so these files would be empty.");
     };
-    const scope = segmented("What to export", [[false, "All hot spots"], [true, `Only confirmed (${confirmed.length})`]], choose);
+    const scope = segmented(
+      "What to export", [[false, "All hot spots"], [true, `Only confirmed (${confirmed.length})`]], choose,
+    );
     choose(choices.confirmed_only);
     const oninput = ({ target }) => (choices.title = target.value.toWellFormed().trim() || null);
-    const group = ([name, pattern]) => el("div.files", {}, el("h3", {}, name), Object.keys(exports).filter((key) => pattern.test(key)).map((key) => item(key, "item")));
+    const group = ([name, pattern]) => el(
+      "div.files",
+      {},
+      el("h3", {}, name),
+      Object.keys(exports).filter((key) => pattern.test(key)).map((key) => item(key, "item")),
+    );
     return el(
       "div.exports",
       {},
       scope, caution,
-      field("Title of the report", el("input", { type: "text", maxlength: 300, value: choices.title, placeholder: "From the dates", oninput })),
+      field(
+        "Title of the report",
+        el("input", { type: "text", maxlength: 300, value: choices.title, placeholder: "From the dates", oninput }),
+      ),
       el("div.toolbox", {}, item("report", "primary"), item("zip", "plain")),
       GROUPS.map(group),
     );

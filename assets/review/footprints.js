@@ -11,7 +11,10 @@ export const tallySizes = ({ hectares, kilometres }) =>
 
 /** As in the report, the analyst's verdict outweighs the score. */
 export function changedFootprints(session) {
-  const counts = ({ id, changed }) => ({ confirmed: true, rejected: false })[session.judgementOf("footprints", id).verdict] ?? changed;
+  const counts = ({ id, changed }) => {
+    const { verdict } = session.judgementOf("footprints", id);
+    return verdict === "confirmed" || (changed && verdict !== "rejected");
+  };
   return { ...session.result.footprints.summary.changed, count: session.features.footprints.filter(counts).length };
 }
 
@@ -19,18 +22,32 @@ export class Footprints {
   constructor(queue) {
     const { session } = queue;
     Object.assign(this, { queue, session });
-    this.chooser = el("input", { type: "file", accept: ENDINGS, hidden: true, onchange: () => this.#upload(this.chooser.files[0]) });
+    this.chooser = el("input", {
+      type: "file",
+      accept: ENDINGS,
+      hidden: true,
+      onchange: () => this.#upload(this.chooser.files[0]),
+    });
     this.status = el("small", {}, "or drop it here");
     const drop = el(
       "div.drop",
-      { ondragover: (event) => event.preventDefault(), ondrop: (event) => [event.preventDefault(), this.#upload(event.dataTransfer.files[0])] },
-      icon("building"), el("button.primary", { onclick: () => this.chooser.click() }, icon("upload"), "Choose a file"), this.status,
+      {
+        ondragover: (event) => event.preventDefault(),
+        ondrop: (event) => [event.preventDefault(), this.#upload(event.dataTransfer.files[0])],
+      },
+      icon("building"),
+      el("button.primary", { onclick: () => this.chooser.click() }, icon("upload"), "Choose a file"),
+      this.status,
     );
     this.invitation = el(
       "fieldset.sheet",
       {},
       el("h2", {}, "Which buildings or roads changed?"),
-      el("p", {}, "Bring footprints of buildings, roads or districts. Each is scored and ranked, and you review them like hot spots."),
+      el(
+        "p",
+        {},
+        "Bring footprints of buildings, roads or districts. Each is scored and ranked, and you review them like hot spots.",
+      ),
       drop, this.chooser, (this.formats = el("p.aside")),
     );
     this.overview = el("div.overview");
@@ -63,13 +80,24 @@ export class Footprints {
     show(
       this.overview,
       el("h2", {}, `${changed.count.toLocaleString("en")} of ${count(total.count, "footprint")} changed`),
-      el("div.kinds", {}, tile("", "In all", total), tile("changed", "Changed", changed), tile("not analysed", "Not analysed", unseen)),
+      el(
+        "div.kinds",
+        {},
+        tile("", "In all", total),
+        tile("changed", "Changed", changed),
+        tile("not analysed", "Not analysed", unseen),
+      ),
       el("p.summary", {}, "The score runs from 0, unchanged, to 1, and allows for a few metres’ offset."),
       el(
         "p.links",
         {},
         el("button.link", { onclick: () => this.chooser.click() }, icon("upload"), "Use another file"),
-        el("button.link", { onclick: () => this.session.ask("footprints", undefined, "DELETE") }, icon("trash"), "Remove"),
+        el(
+          "button.link",
+          { onclick: () => this.session.ask("footprints", undefined, "DELETE") },
+          icon("trash"),
+          "Remove",
+        ),
       ),
       startButton(this.queue, "Review the footprints"), keyHints(),
     );

@@ -4,7 +4,8 @@ import { formatArea } from "../map/frame.js";
 import { changedFootprints, tallySizes } from "./footprints.js";
 import { areaOf, percent } from "./wording.js";
 
-const figure = (name, value, label, title) => el(`div.figure.${name}`, { title }, el("b", {}, value), el("small", {}, label));
+const figure = (name, value, label, title) =>
+  el(`div.figure.${name}`, { title }, el("b", {}, value), el("small", {}, label));
 const total = (features, measure) => features.reduce((sum, feature) => sum + measure(feature), 0);
 const whole = (amount) => amount.toLocaleString("en");
 
@@ -22,11 +23,31 @@ export function headline(session, layers) {
     const changed = footprints && changedFootprints(session);
     show(
       element,
-      figure("spots", whole(standing.length), standing.length === 1 ? "hot spot" : "hot spots", "Places that changed, less those you rejected"),
-      figure("area", formatArea(total(standing, areaOf), Boolean(size)), `changed · ${percent(share)}`, "The hot spots' area, and their share of the ground analysed"),
-      changed && figure("buildings", `${whole(changed.count)} of ${whole(footprints.summary.total.count)}`, ["footprints changed", tallySizes(changed)].filter(Boolean).join(" · ")),
-      analysed < pixels && figure("gaps", percent(1 - analysed / pixels), "not analysed", "Cloud, no data, or outside the area of interest"),
-      figure("reviewed", [`${whole(verdicts.length)} of ${whole(listed)}`, progress], `reviewed · ${whole(confirmed)} confirmed`),
+      figure(
+        "spots",
+        whole(standing.length),
+        standing.length === 1 ? "hot spot" : "hot spots",
+        "Places that changed, less those you rejected",
+      ),
+      figure(
+        "area",
+        formatArea(total(standing, areaOf), Boolean(size)),
+        `changed · ${percent(share)}`,
+        "The hot spots' area, and their share of the ground analysed",
+      ),
+      changed && figure(
+        "buildings",
+        `${whole(changed.count)} of ${whole(footprints.summary.total.count)}`,
+        ["footprints changed", tallySizes(changed)].filter(Boolean).join(" · "),
+      ),
+      analysed < pixels && figure(
+        "gaps", percent(1 - analysed / pixels), "not analysed", "Cloud, no data, or outside the area of interest",
+      ),
+      figure(
+        "reviewed",
+        [`${whole(verdicts.length)} of ${whole(listed)}`, progress],
+        `reviewed · ${whole(confirmed)} confirmed`,
+      ),
     );
   };
   session.on("judgements", draw);

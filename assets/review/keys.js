@@ -7,7 +7,9 @@ import { GRADES } from "./wording.js";
 function bindings(desk) {
   const { layers, places, hand } = desk;
   const judging = (action) => () => desk.isJudging && action(desk.queue);
-  const grade = (value) => judging((queue) => queue.selected && queue.change({ grade: queue.judgementOf(queue.selected).grade === value ? null : value }));
+  const regrade = (queue, value) =>
+    queue.change({ grade: queue.judgementOf(queue.selected).grade === value ? null : value });
+  const grade = (value) => judging((queue) => queue.selected && regrade(queue, value));
   const [next, previous] = [1, -1].map((way) => () => desk.queue.step(way));
   const blink = () => layers.compare.setMode(layers.compare.mode === "blink" ? "swipe" : "blink");
   return [
@@ -16,7 +18,11 @@ function bindings(desk) {
     ["C", "Confirm, and go on", { c: judging((queue) => queue.decide("confirmed")) }],
     ["R", "Reject, and go on", { r: judging((queue) => queue.decide("rejected")) }],
     ["U", "Unsure, and go on", { u: judging((queue) => queue.decide("unsure")) }],
-    ["1 2 3 4", `Grade: ${GRADES.join(", ")}`, Object.fromEntries(GRADES.map((value, index) => [index + 1, grade(value)]))],
+    [
+      "1 2 3 4",
+      `Grade: ${GRADES.join(", ")}`,
+      Object.fromEntries(GRADES.map((value, index) => [index + 1, grade(value)])),
+    ],
     ["N", "Write a note", { n: judging(() => desk.card.note.focus()) }],
     ["Z", "Undo", { z: ({ shiftKey }) => desk.undoable[shiftKey ? "redo" : "undo"]() }],
     ["Y", "Redo", { y: () => desk.undoable.redo() }],
@@ -24,8 +30,16 @@ function bindings(desk) {
     ["O", "Hide or show the overlays", { o: () => layers.toggleBare() }],
     ["G", "Go to a coordinate", { g: () => places.buttons.search.click() }],
     ["M", "Measure", { m: () => places.buttons.ruler.click() }],
-    ["+ −", "Zoom", { "+": () => layers.map.zoomIn(), "=": () => layers.map.zoomIn(), "-": () => layers.map.zoomOut() }],
-    ["Esc", "Put the tool down, or close the card", { escape: () => (hand.held ? hand.drop() : desk.queue.select(null)) }],
+    [
+      "+ −",
+      "Zoom",
+      { "+": () => layers.map.zoomIn(), "=": () => layers.map.zoomIn(), "-": () => layers.map.zoomOut() },
+    ],
+    [
+      "Esc",
+      "Put the tool down, or close the card",
+      { escape: () => (hand.held ? hand.drop() : desk.queue.select(null)) },
+    ],
   ];
 }
 
@@ -54,9 +68,14 @@ export function addKeys(desk, signal) {
   document.addEventListener("keydown", onKey, { signal });
   document.addEventListener("keyup", onRelease, { signal });
   // A control that was set with the pointer gives the arrow keys back to the queue.
-  const letGo = ({ target }) => target.matches("select, [type=range]") && target.addEventListener("change", () => target.blur(), { once: true });
+  const letGo = ({ target }) =>
+    target.matches("select, [type=range]") && target.addEventListener("change", () => target.blur(), { once: true });
   desk.element.addEventListener("pointerdown", letGo, { signal });
   const button = iconButton("keyboard", "Keyboard shortcuts");
-  const list = () => el("dl.shortcuts", {}, table.map(([keys, text]) => [el("dt", {}, keys.split(" ").map((key) => el("kbd", {}, key))), el("dd", {}, text)]));
+  const list = () => el(
+    "dl.shortcuts",
+    {},
+    table.map(([keys, text]) => [el("dt", {}, keys.split(" ").map((key) => el("kbd", {}, key))), el("dd", {}, text)]),
+  );
   return [button, popover(button, list, { beside: true })];
 }

@@ -7,7 +7,17 @@ import { RasterSlot, apiUrl } from "../map/rasters.js";
 import { KINDS, VERDICTS, footprintColour } from "./wording.js";
 
 const STORAGE = "cdcore-review-options";
-const DEFAULTS = { outlines: true, fill: true, labels: true, heat: false, unanalysed: true, colourBlind: false, pattern: "solid", opacity: 0.14, preset: null };
+const DEFAULTS = {
+  outlines: true,
+  fill: true,
+  labels: true,
+  heat: false,
+  unanalysed: true,
+  colourBlind: false,
+  pattern: "solid",
+  opacity: 0.14,
+  preset: null,
+};
 const DASHES = { solid: [], dashed: [9, 7], dotted: [0.1, 5] };
 const CONTEXT = 0.45; // of the map's width and height, left around a hot spot
 const CROWD = 80;
@@ -23,8 +33,15 @@ export class Layers extends L.Evented {
     [this.heat, this.unanalysed] = [1, 2].map((order) => new RasterSlot(map, "rasters", order));
     const style = (feature) => (feature.kind ? this.#hotspotStyle(feature) : this.#footprintStyle(feature));
     this.shapes = new FeatureLayer(frame, style, { mostLabels: 20 }).addTo(map);
-    session.on({ result: () => this.#showImagery(), features: () => this.#showFeatures(), judgements: () => this.shapes.refresh() });
-    for (const queue of Object.values(queues)) queue.on({ list: () => this.shapes.refresh(), select: ({ move }) => this.#follow(queue, move) });
+    session.on({
+      result: () => this.#showImagery(),
+      features: () => this.#showFeatures(),
+      judgements: () => this.shapes.refresh(),
+    });
+    for (const queue of Object.values(queues)) queue.on({
+      list: () => this.shapes.refresh(),
+      select: ({ move }) => this.#follow(queue, move),
+    });
   }
 
   get palette() {
@@ -98,7 +115,15 @@ export class Layers extends L.Evented {
     if (chosen) return { colour, width: 2.5, halo: true, label, sign };
     if (verdict === "rejected") return { colour: "#c5ccd6", width: outlines ? 1 : 0, dash: [3, 4], cased: false };
     const cover = this.editing ? Math.max(opacity, 0.5) : fill && !heat ? opacity : 0;
-    return { colour, label, sign, pattern, dash: DASHES[pattern], width: outlines ? this.#lineWidth() : 0, fill: pattern === "solid" ? cover : cover && Math.min(0.4 + cover, 1) };
+    return {
+      colour,
+      label,
+      sign,
+      pattern,
+      dash: DASHES[pattern],
+      width: outlines ? this.#lineWidth() : 0,
+      fill: pattern === "solid" ? cover : cover && Math.min(0.4 + cover, 1),
+    };
   }
 
   /** Finer from afar, where outlines crowd together. */
@@ -111,12 +136,20 @@ export class Layers extends L.Evented {
     const queue = this.queues.footprints;
     const colour = footprintColour(feature);
     const { verdict } = queue.judgementOf(feature);
-    const label = (feature === queue.selected || (this.options.labels && (verdict || feature.changed))) && `${feature.rank} ${VERDICTS[verdict]?.sign ?? ""}`.trim();
+    const label = (
+      feature === queue.selected || (this.options.labels && (verdict || feature.changed))
+    ) && `${feature.rank} ${VERDICTS[verdict]?.sign ?? ""}`.trim();
     if (feature === queue.selected) return { colour, width: 2.5, halo: true, label };
     if (!queue.passes(feature)) return null;
     const marked = verdict === "confirmed" || (feature.changed && verdict !== "rejected");
     const fill = this.options.fill && marked ? Math.min(0.25 + this.options.opacity, 1) : 0;
-    return { colour, label, fill, width: marked ? 2.5 : 1.1, dash: feature.score === null || verdict === "rejected" ? [3, 4] : [] };
+    return {
+      colour,
+      label,
+      fill,
+      width: marked ? 2.5 : 1.1,
+      dash: feature.score === null || verdict === "rejected" ? [3, 4] : [],
+    };
   }
 
   #viewOf(feature) {

@@ -14,7 +14,14 @@ export function patternChoice(layers) {
 }
 
 const ramp = (title, colours, low, high) =>
-  el("div.ramp", {}, el("span", {}, title), el("i", { style: { background: `linear-gradient(90deg, ${colours})` } }), el("small", {}, low), el("small", {}, high));
+  el(
+    "div.ramp",
+    {},
+    el("span", {}, title),
+    el("i", { style: { background: `linear-gradient(90deg, ${colours})` } }),
+    el("small", {}, low),
+    el("small", {}, high),
+  );
 
 export function addLegend(stage, layers) {
   const { session, options } = layers;
@@ -23,10 +30,14 @@ export function addLegend(stage, layers) {
   const draw = () => {
     if (layers.bare) return show(legend, "Overlays are hidden. Press O to bring them back.");
     const hotspots = layers.subject === "hotspots";
-    const rejected = hotspots && [...session.judgements.hotspots.values()].some(({ verdict }) => verdict === "rejected");
+    const rejected = hotspots && [
+      ...session.judgements.hotspots.values()
+    ].some(({ verdict }) => verdict === "rejected");
     return show(
       legend,
-      hotspots ? Object.entries(KINDS).map(([kind, { title }]) => entry(swatch(kind), title)) : ramp("Footprint score", footprintRamp(), "unchanged", "changed"),
+      hotspots ? Object.entries(KINDS).map(([kind, { title }]) => entry(swatch(kind), title)) : ramp(
+        "Footprint score", footprintRamp(), "unchanged", "changed",
+      ),
       rejected && entry(el("i.swatch.rejected"), "Rejected"),
       options.unanalysed && session.result.unanalysed && entry(el("i.swatch.hatch"), "Not analysed"),
       options.heat && ramp("Evidence of change", session.result.heat.colours, "weak", "strong"),
@@ -44,14 +55,27 @@ export function layersMenu(layers) {
     const { presets, unanalysed } = layers.session.result;
     return [
       presets.length > 1 &&
-        field("Bands", select("Bands", presets.map(({ key, title }) => [key, title]), layers.preset.key, (preset) => layers.set({ preset }))),
+        field(
+          "Bands",
+          select(
+            "Bands",
+            presets.map(({ key, title }) => [key, title]),
+            layers.preset.key,
+            (preset) => layers.set({ preset }),
+          ),
+        ),
       el(
         "div.checks",
         {},
         toggle("Outlines", "outlines"), toggle("Ranks", "labels"), toggle("Presence and absence, filled", "fill"),
-        toggle("Evidence heat map", "heat"), unanalysed && toggle("Ground not analysed", "unanalysed"), toggle("Colour-blind colours", "colourBlind"),
+        toggle("Evidence heat map", "heat"), unanalysed && toggle("Ground not analysed", "unanalysed"), toggle(
+          "Colour-blind colours", "colourBlind",
+        ),
       ),
-      field("Opacity of the fill", slider("Opacity of the fill", layers.options.opacity, (opacity) => layers.set({ opacity }))),
+      field(
+        "Opacity of the fill",
+        slider("Opacity of the fill", layers.options.opacity, (opacity) => layers.set({ opacity })),
+      ),
       patternChoice(layers),
     ];
   };

@@ -2,12 +2,16 @@
 import { el, icon, iconButton, select, show } from "../map/dom.js";
 import { field, numberBox, popover } from "./popover.js";
 import { NO_FILTER } from "./queue.js";
-import { KINDS, NFA, VERDICTS, capital, footprintColour, footprintName, footprintState, sizeText, strengthOf, swatch } from "./wording.js";
+import {
+  KINDS, NFA, VERDICTS, capital, footprintColour, footprintName, footprintState, sizeText, strengthOf, swatch,
+} from "./wording.js";
 
 const ROW_PX = 46;
 const SPARE_ROWS = 2;
 const CHIP_DELAY_MS = 120;
-const NFA_LIMITS = [["", "Any"], ["-3", "10⁻³ (moderate or more)"], ["-15", "10⁻¹⁵ (strong or more)"], ["-100", "10⁻¹⁰⁰ (very strong)"]];
+const NFA_LIMITS = [
+  ["", "Any"], ["-3", "10⁻³ (moderate or more)"], ["-15", "10⁻¹⁵ (strong or more)"], ["-100", "10⁻¹⁰⁰ (very strong)"],
+];
 
 const SUBJECTS = {
   hotspots: {
@@ -17,11 +21,19 @@ const SUBJECTS = {
     cells(feature) {
       const { meter, nfa } = strengthOf(feature);
       const remark = feature.likely_cloud ? "likely cloud" : feature.origin === "drawn" ? "drawn" : feature.hint;
-      return [[swatch(feature.kind), el("span.stack", {}, KINDS[feature.kind].title, remark && el("small", {}, remark))], [meter, el("small", {}, nfa)]];
+      return [
+        [swatch(feature.kind), el("span.stack", {}, KINDS[feature.kind].title, remark && el("small", {}, remark))],
+        [meter, el("small", {}, nfa)],
+      ];
     },
   },
   footprints: {
-    columns: [["rank", "Rank"], ["kind", "Footprint"], ["area", "Size"], ["strength", "Score", "From 0, unchanged, to 1, surely changed"]],
+    columns: [
+      ["rank", "Rank"],
+      ["kind", "Footprint"],
+      ["area", "Size"],
+      ["strength", "Score", "From 0, unchanged, to 1, surely changed"],
+    ],
     kinds: ["changed", "unchanged", "not analysed"],
     nothing: "The file holds no footprint.",
     cells: (feature) => [
@@ -42,7 +54,12 @@ export class List {
     this.body = el("div.rows", { role: "rowgroup" });
     this.empty = el("p.empty");
     this.scroller = el("div.scroller", { onscroll: () => this.#drawRows(), tabindex: -1 }, this.body, this.empty);
-    this.element = el("div.list", {}, this.bar, el("div.table", { role: "grid", "aria-label": "Ranked list" }, this.head, this.scroller));
+    this.element = el(
+      "div.list",
+      {},
+      this.bar,
+      el("div.table", { role: "grid", "aria-label": "Ranked list" }, this.head, this.scroller),
+    );
     this.#buildFilters();
     new ResizeObserver(() => this.#drawRows()).observe(this.scroller);
     queue.on({ list: () => this.#drawAll(), select: () => this.#reveal() });
@@ -53,15 +70,33 @@ export class List {
   #buildFilters() {
     const { queue, spec } = this;
     const choose = (name) => (value) => queue.setFilter({ [name]: value });
-    const verdicts = [["", "Any verdict"], ["none", "Not reviewed"], ...Object.entries(VERDICTS).map(([key, { title }]) => [key, title])];
-    this.kind = select("Filter by kind", [["", "Any kind"], ...spec.kinds.map((kind) => [kind, capital(kind)])], "", choose("kind"));
+    const verdicts = [
+      ["", "Any verdict"],
+      ["none", "Not reviewed"],
+      ...Object.entries(VERDICTS).map(([key, { title }]) => [key, title]),
+    ];
+    this.kind = select(
+      "Filter by kind", [["", "Any kind"], ...spec.kinds.map((kind) => [kind, capital(kind)])], "", choose("kind"),
+    );
     this.verdict = select("Filter by verdict", verdicts, "", choose("verdict"));
     this.more = iconButton("filter", "More filters");
     this.tally = el("span.tally");
     const panel = popover(this.more, () => [
-      field(`Smallest area (${queue.session.result.pixel_size ? "m²" : "px"})`, numberBox(queue.filter.area, choose("area"))),
+      field(
+        `Smallest area (${queue.session.result.pixel_size ? "m²" : "px"})`,
+        numberBox(queue.filter.area, choose("area")),
+      ),
       queue.subject === "hotspots" &&
-        field("Largest NFA", select("Largest NFA", NFA_LIMITS, String(queue.filter.nfa ?? ""), (value) => choose("nfa")(value ? Number(value) : null)), NFA),
+        field(
+          "Largest NFA",
+          select(
+            "Largest NFA",
+            NFA_LIMITS,
+            String(queue.filter.nfa ?? ""),
+            (value) => choose("nfa")(value ? Number(value) : null),
+          ),
+          NFA,
+        ),
       el("button", { onclick: () => [queue.setFilter(NO_FILTER), panel.hidePopover()] }, "Clear all filters"),
     ]);
     show(this.bar, this.kind, this.verdict, this.more, this.tally, panel);
@@ -80,7 +115,8 @@ export class List {
         el("button", { title: title ?? `Sort by ${key}`, onclick: () => queue.sortBy(key) }, text),
       );
     show(this.head, [...spec.columns, ["verdict", "✓"]].map(heading));
-    this.empty.textContent = shown.length ? "" : all.length ? "Nothing passes these filters. Loosen one to see more." : spec.nothing;
+    const why = all.length ? "Nothing passes these filters. Loosen one to see more." : spec.nothing;
+    this.empty.textContent = shown.length ? "" : why;
     this.body.style.height = `${shown.length * ROW_PX}px`;
     this.rows.clear();
     show(this.body);
@@ -98,7 +134,8 @@ export class List {
   #drawRows() {
     const { scrollTop, clientHeight } = this.scroller;
     const first = Math.max(Math.floor(scrollTop / ROW_PX) - SPARE_ROWS, 0);
-    const wanted = clientHeight ? this.queue.shown.slice(first, Math.ceil((scrollTop + clientHeight) / ROW_PX) + SPARE_ROWS) : [];
+    const last = clientHeight ? Math.ceil((scrollTop + clientHeight) / ROW_PX) + SPARE_ROWS : 0;
+    const wanted = this.queue.shown.slice(first, last);
     for (const [feature, row] of this.rows) if (!wanted.includes(feature) && this.rows.delete(feature)) row.remove();
     wanted.forEach((feature, index) => {
       if (!this.rows.has(feature)) {
@@ -116,10 +153,14 @@ export class List {
     const row = el(
       "div.row",
       { role: "row", style: { top: `${index * ROW_PX}px` }, onclick: () => this.queue.select(feature, "fly") },
-      cell("rank", el("b", {}, feature.rank), chips), cell("name", name), cell("size", sizeText(feature)), cell("strength", strength), cell("verdict"),
+      cell("rank", el("b", {}, feature.rank), chips),
+      cell("name", name), cell("size", sizeText(feature)), cell("strength", strength), cell("verdict"),
     );
     // Rows that only fly past ask for no chips.
-    setTimeout(() => row.isConnected && chips.forEach((chip, side) => this.layers.loadChip(chip, feature, side, 80)), CHIP_DELAY_MS);
+    setTimeout(
+      () => row.isConnected && chips.forEach((chip, side) => this.layers.loadChip(chip, feature, side, 80)),
+      CHIP_DELAY_MS,
+    );
     return row;
   }
 

@@ -39,20 +39,36 @@ export class Method {
 
   #drawFacts() {
     const { method, warnings, registration, scenes, pixel_size: size } = this.session.result;
-    const distance = (pixels) => `${number(pixels, 2)} px${size ? ` (${formatLength(Number((pixels * size).toPrecision(2)), true)})` : ""}`;
+    const distance = (pixels) =>
+      `${number(pixels, 2)} px${size ? ` (${formatLength(Number((pixels * size).toPrecision(2)), true)})` : ""}`;
     const { message, shift, residual } = registration;
-    const describe = ({ name, date, instrument, sensor }) => [name, !name.includes(date) && date, instrument ?? (sensor === "sar" ? "radar" : sensor)].filter(Boolean).join(" · ");
+    const describe = ({ name, date, instrument, sensor }) => [
+      name, !name.includes(date) && date, instrument ?? (sensor === "sar" ? "radar" : sensor),
+    ].filter(Boolean).join(" · ");
     show(
       this.about,
-      el("h2", {}, method.title), el("p", {}, method.summary), el("p.aside", {}, el("b", {}, "When to choose it. "), method.when),
+      el("h2", {}, method.title),
+      el("p", {}, method.summary),
+      el("p.aside", {}, el("b", {}, "When to choose it. "), method.when),
       warnings.map((warning) => el("p.warning", {}, icon("warning"), warning)),
     );
     show(
       this.facts,
       el("h3", {}, "Alignment of the dates"), el("p", {}, message),
-      el("dl", {}, line("Shift", shift && distance(Math.hypot(...shift))), line("Misfit left", residual !== null && distance(residual))),
+      el(
+        "dl",
+        {},
+        line("Shift", shift && distance(Math.hypot(...shift))),
+        line("Misfit left", residual !== null && distance(residual)),
+      ),
       el("h3", {}, "Scenes"),
-      el("dl", {}, line("Before", describe(scenes[0])), line("After", describe(scenes[1])), line("Pixel size", size ? formatLength(size, true) : "unknown")),
+      el(
+        "dl",
+        {},
+        line("Before", describe(scenes[0])),
+        line("After", describe(scenes[1])),
+        line("Pixel size", size ? formatLength(size, true) : "unknown"),
+      ),
       el("p.aside", {}, NFA),
     );
     this.#askSoon();
@@ -72,23 +88,32 @@ export class Method {
     const chosen = this.queue.selected;
     this.asking = true;
     show(this.scope, el("i.spinner"), "Working them out…");
-    const answer = await this.session.ask("explain", { bounds: fromBounds(this.map.getBounds()), focus: chosen && extentOf(chosen) });
+    const answer = await this.session.ask("explain", {
+      bounds: fromBounds(this.map.getBounds()),
+      focus: chosen && extentOf(chosen),
+    });
     this.asking = false;
     if (this.stale) return this.#ask();
     this.exhibits = answer?.exhibits ?? [];
     const where = answer?.partial ? "the middle of the view" : "the view";
-    show(this.scope, chosen ? `For hot spot #${chosen.rank} and ${where}.` : `For ${where}. Click a hot spot to see its own.`);
+    show(
+      this.scope,
+      chosen ? `For hot spot #${chosen.rank} and ${where}.` : `For ${where}. Click a hot spot to see its own.`,
+    );
     this.#drawExhibits();
   }
 
   #drawExhibits() {
     if (!this.open) return;
     const pictures = this.exhibits.filter(({ type }) => type === "picture");
-    if (this.chosenPicture !== null && !pictures.some(({ title }) => title === this.chosenPicture)) this.chosenPicture = pictures[0]?.title;
+    const stillThere = pictures.some(({ title }) => title === this.chosenPicture);
+    if (this.chosenPicture !== null && !stillThere) this.chosenPicture = pictures[0]?.title;
     this.picture.set(pictures.find(({ title }) => title === this.chosenPicture)?.raster).setOpacity(0.9);
     const marks = this.exhibits.filter(({ type, title }) => type === "marks" && !this.hidden.has(title));
     // Later sets are the rarer ones: they are drawn larger, and on top.
-    const dots = marks.map(({ colour, points }, index) => points.map((geometry) => ({ geometry, style: { colour, radius: 1.6 + 0.6 * index } })));
+    const dots = marks.map(({ colour, points }, index) =>
+      points.map((geometry) => ({ geometry, style: { colour, radius: 1.6 + 0.6 * index } })),
+    );
     this.marks.setFeatures(dots.reverse().flat());
     const heat = checkbox("Evidence heat map", this.layers.options.heat, (on) => this.layers.set({ heat: on }));
     show(this.workings, this.exhibits.map((exhibit) => this.#exhibit(exhibit)), heat);
@@ -97,14 +122,25 @@ export class Method {
   #exhibit(exhibit) {
     const { type, title, caption } = exhibit;
     const colour = (value) => el("i.swatch.edged", { style: { "--colour": value } });
-    if (type === "chart") return el("figure.exhibit", {}, el("b", {}, title), chart(exhibit), el("figcaption", {}, caption));
+    if (type === "chart") {
+      return el("figure.exhibit", {}, el("b", {}, title), chart(exhibit), el("figcaption", {}, caption));
+    }
     const toggle = (on) => {
       if (type === "picture") this.chosenPicture = on ? title : null;
       else this.hidden[on ? "delete" : "add"](title);
       this.#drawExhibits();
     };
-    if (type === "marks") return checkbox([colour(exhibit.colour), `${title}: ${exhibit.count.toLocaleString("en")}`], !this.hidden.has(title), toggle);
+    if (type === "marks") {
+      const label = [colour(exhibit.colour), `${title}: ${exhibit.count.toLocaleString("en")}`];
+      return checkbox(label, !this.hidden.has(title), toggle);
+    }
     const key = exhibit.legend.map(([value, meaning]) => el("span.entry", {}, colour(value), meaning));
-    return el("figure.exhibit", {}, checkbox(el("b", {}, title), this.chosenPicture === title, toggle), el("div.key", {}, key), el("figcaption", {}, caption));
+    return el(
+      "figure.exhibit",
+      {},
+      checkbox(el("b", {}, title), this.chosenPicture === title, toggle),
+      el("div.key", {}, key),
+      el("figcaption", {}, caption),
+    );
   }
 }

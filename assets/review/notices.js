@@ -3,11 +3,15 @@ import { el, icon, iconButton, show } from "../map/dom.js";
 
 export function notices(session) {
   const [label, bar] = [el("span"), el("progress", { max: 1 })];
-  const job = el("div.notice.job", { hidden: true }, label, bar, el("button", { onclick: () => session.ask("cancel") }, "Cancel"));
+  const job = el(
+    "div.notice.job", { hidden: true }, label, bar, el("button", { onclick: () => session.ask("cancel") }, "Cancel"),
+  );
   const wait = el("div.notice", { hidden: true });
   const link = el("div.notice.problem", { hidden: true, role: "alert" });
   const problem = el("div.notice.problem", { hidden: true, role: "alert" });
-  const warn = (notice, message, extra) => (show(notice, icon("warning"), el("span", {}, message), extra).hidden = !message);
+  const warn = (notice, message, extra) => (
+    show(notice, icon("warning"), el("span", {}, message), extra).hidden = !message
+  );
   session.on({
     job() {
       job.hidden = !session.busy;

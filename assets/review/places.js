@@ -25,8 +25,18 @@ export class Places {
     Object.assign(this, { stage, map: stage.map, session, hand });
     this.map.on("contextmenu", ({ latlng }) => this.#showPoint(latlng));
     const search = iconButton("search", "Go to a coordinate (G)");
-    const pick = iconButton("pin", "Copy a coordinate", () => hand.toggle(pick, "Click a place to see its coordinates.", () => this.#startPicking()));
-    const ruler = iconButton("ruler", "Measure (M)", () => hand.toggle(ruler, "Click along a line. Click the first point again for an area.", () => this.#startMeasuring()));
+    const pick = iconButton(
+      "pin",
+      "Copy a coordinate",
+      () => hand.toggle(pick, "Click a place to see its coordinates.", () => this.#startPicking()),
+    );
+    const ruler = iconButton(
+      "ruler",
+      "Measure (M)",
+      () => hand.toggle(
+        ruler, "Click along a line. Click the first point again for an area.", () => this.#startMeasuring(),
+      ),
+    );
     this.panel = popover(search, () => this.#form(), { beside: true });
     this.buttons = { search, pick, ruler };
   }
@@ -47,7 +57,13 @@ export class Places {
 
   #form() {
     const located = this.session.result.georeferenced;
-    const input = el("input", { type: "text", autofocus: true, required: true, maxlength: 200, placeholder: located ? "48.2082, 16.3738" : "120, 340" });
+    const input = el("input", {
+      type: "text",
+      autofocus: true,
+      required: true,
+      maxlength: 200,
+      placeholder: located ? "48.2082, 16.3738" : "120, 340",
+    });
     const problem = el("p.caution", { role: "alert" });
     const onsubmit = async (event) => {
       event.preventDefault();
@@ -55,11 +71,15 @@ export class Places {
       problem.textContent = place?.problem ?? "";
       if (!place?.point) return;
       this.panel.hidePopover();
-      this.map.setView(toLatLng(place.point), Math.max(this.map.getZoom(), this.stage.frame.nativeZoom), { animate: false });
+      this.map.setView(
+        toLatLng(place.point), Math.max(this.map.getZoom(), this.stage.frame.nativeZoom), { animate: false },
+      );
       this.#open(place);
     };
     const help = located ? "Latitude and longitude, or MGRS." : "These images have no georeference: give a column and a row.";
-    return el("form", { onsubmit }, field("Go to", el("div.inline", {}, input, el("button.primary", {}, "Go")), help), problem);
+    return el(
+      "form", { onsubmit }, field("Go to", el("div.inline", {}, input, el("button.primary", {}, "Go")), help), problem,
+    );
   }
 
   #startPicking() {
@@ -72,13 +92,19 @@ export class Places {
   #startMeasuring() {
     const { frame } = this.stage;
     const kept = L.layerGroup().addTo(this.map);
-    const length = (points) => formatLength(points.slice(1).reduce((sum, at, index) => sum + frame.distance(points[index], at), 0), frame.metric);
+    const length = (points) => formatLength(
+      points.slice(1).reduce((sum, at, index) => sum + frame.distance(points[index], at), 0), frame.metric,
+    );
     const stop = sketchCorners(this.map, COLOUR, {
       least: 2,
       onChange: (points) => this.stage.say(`${length(points)} · double-click to finish`),
       onDone: (points, closed) => {
         const text = closed ? `${formatArea(frame.area(points), frame.metric)}, ${length([...points, points[0]])} around` : length(points);
-        const shape = (closed ? L.polygon : L.polyline)(points, { color: COLOUR, weight: 2.5, interactive: false }).addTo(kept);
+        const shape = (closed ? L.polygon : L.polyline)(points, {
+          color: COLOUR,
+          weight: 2.5,
+          interactive: false,
+        }).addTo(kept);
         shape.bindTooltip(el("span", {}, text), { permanent: true, direction: "top" });
         this.stage.say(`${text} · Esc to stop measuring`);
       },

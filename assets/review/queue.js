@@ -9,7 +9,14 @@ export const NO_FILTER = Object.freeze({ kind: "", verdict: "", area: null, nfa:
 export class Queue extends L.Evented {
   constructor(session, subject) {
     super();
-    Object.assign(this, { session, subject, filter: NO_FILTER, order: { by: "rank", way: 1 }, shown: [], selected: null });
+    Object.assign(this, {
+      session,
+      subject,
+      filter: NO_FILTER,
+      order: { by: "rank", way: 1 },
+      shown: [],
+      selected: null,
+    });
     Object.assign(this, { done: [], undone: [], place: 0 });
     session.on("features", () => this.#renew());
     session.on("judgements", () => (this.filter.verdict || this.order.by === "verdict") && this.#arrange());

@@ -13,7 +13,9 @@ class Review {
 
   update({ data, setTriggerValue }) {
     const runs = JSON.stringify([data.run, data.runs]);
-    if (runs !== this.runs) show(this.picker, select("Run", data.runs, data.run, (run) => setTriggerValue("events", { run })));
+    if (runs !== this.runs) show(
+      this.picker, select("Run", data.runs, data.run, (run) => setTriggerValue("events", { run })),
+    );
     this.runs = runs;
     this.picker.title = data.runs.find(([id]) => id === data.run)?.[1] ?? "";
     if (data.run !== this.session?.api.run) this.#open(data.run);

@@ -118,12 +118,18 @@ export class Session extends L.Evented {
     const outlines = JSON.stringify([review.replaced, review.added]);
     const reshaped = renewed || outlines !== this.outlines;
     Object.assign(this, { result, review, outlines });
-    this.judgements = { hotspots: new Map(review.judgements.hotspots), footprints: new Map(review.judgements.footprints) };
+    this.judgements = {
+      hotspots: new Map(review.judgements.hotspots),
+      footprints: new Map(review.judgements.footprints),
+    };
     this.unsettled.forEach(({ action }) => this.#note(action));
     if (reshaped) {
       const replaced = new Set(review.replaced);
       const hotspots = [...result.hotspots.filter(({ id }) => !replaced.has(id)), ...review.added];
-      this.features = { hotspots: hotspots.sort((a, b) => a.rank - b.rank), footprints: result.footprints?.features ?? [] };
+      this.features = {
+        hotspots: hotspots.sort((a, b) => a.rank - b.rank),
+        footprints: result.footprints?.features ?? [],
+      };
     }
     if (first) this.onFirstResult();
     if (renewed) this.fire("result");
@@ -134,7 +140,9 @@ export class Session extends L.Evented {
   #followJob(job) {
     if (JSON.stringify(job) === JSON.stringify(this.job)) return;
     this.job = job;
-    if (["failed", "interrupted"].includes(job?.state) && this.asked.delete(job.id)) this.fire("problem", { message: job.message });
+    if (["failed", "interrupted"].includes(job?.state) && this.asked.delete(job.id)) {
+      this.fire("problem", { message: job.message });
+    }
     this.fire("job");
   }
 }

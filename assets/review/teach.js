@@ -9,8 +9,22 @@ import { Brush, HOW_TO_PAN } from "./hand.js";
 import { count } from "./wording.js";
 
 const PAINTS = {
-  changed: { title: "Like this", sign: "✓", icon: "check", colour: "#22d3ee", verdict: "confirmed", hint: "Dab a change of the kind you are looking for." },
-  unchanged: { title: "Not this", sign: "✕", icon: "cross", colour: "#f472d0", verdict: "rejected", hint: "Dab ground that you do not want marked." },
+  changed: {
+    title: "Like this",
+    sign: "✓",
+    icon: "check",
+    colour: "#22d3ee",
+    verdict: "confirmed",
+    hint: "Dab a change of the kind you are looking for.",
+  },
+  unchanged: {
+    title: "Not this",
+    sign: "✕",
+    icon: "cross",
+    colour: "#f472d0",
+    verdict: "rejected",
+    hint: "Dab ground that you do not want marked.",
+  },
 };
 const RELEARN_DELAY_MS = 700;
 const VIEW_FIRST_ABOVE_PX = 4e6;
@@ -20,12 +34,22 @@ export class Teach {
     const { map, frame } = hand.stage;
     Object.assign(this, { hand, session, map, frame, tallies: {} });
     this.brush = new Brush(hand, session, "examples", 14);
-    this.dabs = new FeatureLayer(frame, ({ paint }) => ({ colour: PAINTS[paint].colour, fill: 0.55, label: PAINTS[paint].sign }));
+    this.dabs = new FeatureLayer(
+      frame, ({ paint }) => ({ colour: PAINTS[paint].colour, fill: 0.55, label: PAINTS[paint].sign }),
+    );
     this.firstLook = new RasterSlot(map, "rasters", 5);
-    this.firstLookEdge = L.geoJSON(null, { color: "#fff", weight: 1.5, dashArray: "5 5", fill: false, interactive: false }).addTo(map);
+    this.firstLookEdge = L.geoJSON(null, {
+      color: "#fff",
+      weight: 1.5,
+      dashArray: "5 5",
+      fill: false,
+      interactive: false,
+    }).addTo(map);
     this.pins = L.layerGroup();
     this.tools = Object.entries(PAINTS).map(([paint, spec]) => this.#tool(paint, spec));
-    this.learnButton = el("button.primary.wide", { onclick: () => this.learn() }, icon("teach"), "Learn from my examples");
+    this.learnButton = el(
+      "button.primary.wide", { onclick: () => this.learn() }, icon("teach"), "Learn from my examples",
+    );
     this.undoButton = el("button", { onclick: () => this.undo() }, icon("undo"), "Undo dab");
     this.redoButton = el("button", { onclick: () => this.redo() }, icon("redo"), "Redo");
     this.clearButton = el("button", { onclick: () => this.#change("clear") }, icon("trash"), "Clear dabs");
@@ -35,19 +59,30 @@ export class Teach {
     this.outcome = el(
       "div.outcome",
       {},
-      el("h3", {}, "Where it is least sure"), el("p", {}, "A dab at one of these places teaches it the most."), this.doubts,
+      el("h3", {}, "Where it is least sure"),
+      el("p", {}, "A dab at one of these places teaches it the most."),
+      this.doubts,
       el("div.inline", {}, forget, el("small", {}, "Back to the method’s own result. Your dabs stay.")),
     );
     this.element = el(
       "fieldset.sheet",
       {},
       el("h2", {}, "Teach it what you are looking for"),
-      el("p", {}, "Dab a few places of each kind, and the whole map is learned again from them. Your verdicts count as examples too."),
+      el(
+        "p",
+        {},
+        "Dab a few places of each kind, and the whole map is learned again from them. Your verdicts count as examples too.",
+      ),
       el("div.toolbox", {}, this.tools), this.brush.control,
       el("div.inline", {}, this.undoButton, this.redoButton, this.clearButton),
       this.learnButton, this.status, this.outcome,
     );
-    session.on({ marks: () => this.#showDabs(), judgements: () => this.#draw(), job: () => this.#draw(), result: () => this.#renew() });
+    session.on({
+      marks: () => this.#showDabs(),
+      judgements: () => this.#draw(),
+      job: () => this.#draw(),
+      result: () => this.#renew(),
+    });
   }
 
   enter() {
@@ -79,7 +114,9 @@ export class Teach {
     if (!answer || pixels <= VIEW_FIRST_ABOVE_PX) return;
     const asked = (this.lastLook = session.ask("preview", { bounds: fromBounds(this.map.getBounds()) }));
     const look = await asked;
-    if (look && asked === this.lastLook && session.busy && session.result.edition === edition) this.#showFirstLook(look);
+    if (look && asked === this.lastLook && session.busy && session.result.edition === edition) {
+      this.#showFirstLook(look);
+    }
     this.#draw();
   }
 
@@ -88,7 +125,8 @@ export class Teach {
     const button = el(
       "button.tool.large",
       { onclick: () => this.hand.toggle(button, `${hint} ${HOW_TO_PAN}`, start) },
-      el("i.swatch", { style: { "--colour": colour } }, icon(name)), el("b", {}, title), (this.tallies[paint] = el("small")),
+      el("i.swatch", { style: { "--colour": colour } }, icon(name)),
+      el("b", {}, title), (this.tallies[paint] = el("small")),
     );
     return button;
   }
@@ -141,7 +179,9 @@ export class Teach {
   #draw() {
     const { session } = this;
     const { examples, can_redo } = session.review;
-    const judgements = [...session.judgements.hotspots, ...session.judgements.footprints].filter(([id]) => !id.startsWith("drawn"));
+    const judgements = [
+      ...session.judgements.hotspots, ...session.judgements.footprints,
+    ].filter(([id]) => !id.startsWith("drawn"));
     const totals = Object.entries(PAINTS).map(([paint, { verdict }]) => {
       const dabs = examples.filter((example) => example.paint === paint).length;
       const verdicts = judgements.filter(([, judgement]) => judgement.verdict === verdict).length;

@@ -13,7 +13,11 @@ export const VERDICTS = {
   unsure: { title: "Unsure", verb: "Unsure", sign: "?", icon: "question", key: "U" },
 };
 export const GRADES = ["destroyed", "damaged", "possibly damaged", "no visible damage"];
-export const ORIGINS = { edited: "Edited by you", drawn: "Drawn by you", kept: "No longer detected, kept for its verdict" };
+export const ORIGINS = {
+  edited: "Edited by you",
+  drawn: "Drawn by you",
+  kept: "No longer detected, kept for its verdict",
+};
 export const NFA = "NFA, the number of false alarms: how many spots this strong chance alone would give. Smaller is stronger.";
 
 /** [title, the log10 NFA that it reaches down to] */
@@ -22,10 +26,15 @@ const FOOTPRINT_COLOURS = ["#ffffd4", "#fed98e", "#fe9929", "#e4490e", "#a50f15"
 
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 export const count = (amount, noun) => `${amount.toLocaleString("en")} ${noun}${amount === 1 ? "" : "s"}`;
-export const percent = (share) => (share > 0 && share < 0.001 ? "< 0.1%" : `${(100 * share).toFixed(share > 0 && share < 0.1 ? 1 : 0)}%`);
-export const swatch = (kind) => el("i.swatch", { style: { "--colour": `var(--${kind})` }, "aria-hidden": true }, KINDS[kind].sign);
+export const percent = (share) => (
+  share > 0 && share < 0.001 ? "< 0.1%" : `${(100 * share).toFixed(share > 0 && share < 0.1 ? 1 : 0)}%`
+);
+export const swatch = (kind) =>
+  el("i.swatch", { style: { "--colour": `var(--${kind})` }, "aria-hidden": true }, KINDS[kind].sign);
 export const footprintRamp = () => FOOTPRINT_COLOURS;
-export const footprintColour = ({ score }) => (score === null ? "#a3abb8" : FOOTPRINT_COLOURS[Math.min(Math.floor(score * 5), 4)]);
+export const footprintColour = ({ score }) => (
+  score === null ? "#a3abb8" : FOOTPRINT_COLOURS[Math.min(Math.floor(score * 5), 4)]
+);
 export const footprintState = ({ changed }) => (changed === null ? "Not analysed" : changed ? "Changed" : "Unchanged");
 export const footprintName = ({ id, details }) => (details[0]?.[0].toLowerCase() === "name" ? details[0][1] : id);
 

@@ -46,7 +46,7 @@ def class_overlay(classes: np.ndarray, palette: Palette = "standard") -> np.ndar
 
 def hatched(where: np.ndarray) -> np.ndarray:
     """RGBA: grey stripes over the pixels that are set."""
-    rows, columns = np.indices(where.shape, np.int32, sparse=True)
+    rows, columns = np.ogrid[: where.shape[0], : where.shape[1]]
     stripe = (rows + columns) % _HATCH < 2
     tones = np.array([(0, 0, 0, 0), (*COLOURS[NOT_ANALYSED][:3], 70), (60, 65, 75, 170)], np.uint8)
     return tones[where * (1 + stripe.astype(np.uint8))]

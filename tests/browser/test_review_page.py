@@ -196,6 +196,12 @@ def test_footprints_on_a_tablet(new_page, server, plain, tmp_path):
     expect(page.locator(".footprints .remark")).to_have_text(HOSTILE)
     page.get_by_role("button", name="Confirm", exact=True).tap()
     wait_for(lambda: [each.verdict for each in review.stored("footprints")] == ["confirmed"])
+    page.get_by_role("tab", name="Edit").tap()
+    page.get_by_role("button", name="Brush", exact=True).tap()
+    page.touchscreen.tap(300, 400)
+    expect(page.get_by_text("1 edit")).to_be_visible()
+    page.get_by_role("tab", name="Hot spots").tap()
+    expect(page.locator(".hint")).to_be_hidden()
     assert page.locator(".review").evaluate("node => node.scrollWidth <= innerWidth")
 
 
