@@ -2,16 +2,22 @@
 
 import streamlit as st
 
+from cdcore.errors import UnreadableRunError
 from cdcore.web import context
 from cdcore.web.monitor_form import new_watch_form, offer_demo, settings_form
-from cdcore.web.monitor_view import current_watch, monitor_view, open_watch, watch_progress
+from cdcore.web.monitor_view import current_watch, monitor_view, open_watch, unreadable_watch, watch_progress
 from cdcore.web.widgets import empty_state, fill_window, stylesheet
 from cdcore.workspace.watches import Watches
 
 stylesheet("monitor/page.css")
 watches, editing = Watches(context.workspace()), st.query_params.get("edit")
 stored = None if editing == "new" else current_watch(watches)
-watch = stored.watch if stored else None
+try:
+    watch = stored.watch if stored else None
+except UnreadableRunError as problem:
+    assert stored
+    unreadable_watch(watches, stored, problem)
+    st.stop()
 
 if editing == "new":
     new_watch_form(watches)

@@ -42,7 +42,8 @@ export class Detail {
     const facts = [
       ["When", `${title(event.before)} → ${title(event.step)}`],
       [name, fate],
-      ["Bands", capital(event.bands)],
+      ["Change", `${capital(event.direction)}${event.hint ? `, perhaps ${event.hint}` : ""}`],
+      ["Bands", event.bands],
       ["Brightness", `${tone(event.mean_before, event.std_before)} → ${tone(event.mean_after, event.std_after)}`],
       ["Fragment", fragments[0] + (fragments.length > 1 ? ` and ${fragments.length - 1} more` : "")],
     ];

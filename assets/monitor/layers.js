@@ -15,6 +15,7 @@ const STATUS_COLOURS = {
 };
 const AGE_RAMP = [[45, 212, 191], [253, 224, 71], [249, 115, 22]];
 const LEGEND_DATES = 8;
+const CROWD = 150;
 
 const entry = (colour, text) => el("div.entry", {}, el("i.swatch", { style: { "--colour": colour } }), text);
 
@@ -66,6 +67,7 @@ export class Layers {
     const { model } = this;
     const seen = model.fragments.last_seen[model.state.step].filter((step) => step >= 0);
     this.oldest = seen.length ? model.daysBetween(seen.reduce((a, b) => Math.min(a, b)), model.state.step) : 0;
+    this.stage.element.classList.toggle("muted", model.state.view === "first" && model.state.outlines);
     this.events.refresh();
     this.squares.refresh();
     const legend = { first: this.#firstLegend, fragments: this.#fragmentLegend }[model.state.view] ?? this.#eventLegend;
@@ -78,11 +80,11 @@ export class Layers {
     if (!model.passes(event) || (!outlines && view !== "fragments")) return null;
     const ring = event === chosen && { width: 3.5, label: `#${event.rank}` };
     if (!model.concerns(event)) {
-      return view === "dates" && model.stands(event) ? { colour: "#ffffff", width: 1.2, dash: [4, 4], cased: false, ...ring } : null;
+      return view === "dates" && model.stands(event) ? { colour: model.colours[event.persistence], fill: ring ? 0 : 0.5, width: 0, ...ring } : null;
     }
     if (view === "first") return { colour: model.dateColour(event.step), fill: 0.88, width: 0, ...ring };
     if (view === "fragments") return { colour: "#ffffff", width: 1.2, ...ring };
-    return { colour: model.colours[event.persistence], fill: view === "dates" && !ring ? 0.16 : 0, width: 2, ...ring };
+    return { colour: model.colours[event.persistence], fill: ring ? 0 : 0.16, width: model.events.length > CROWD ? 1.4 : 2, ...ring };
   }
 
   #squareStyle({ index }) {
@@ -112,7 +114,7 @@ export class Layers {
     const standing = model.state.view === "dates" && model.events.some((event) => model.passes(event) && model.stands(event));
     return [
       Object.entries(PERSISTENCES).map(([kind, [title]]) => kinds.has(kind) && entry(model.colours[kind], title)),
-      standing && el("div.entry", {}, el("i.swatch.dashed"), "Earlier, and still there"),
+      standing && entry(`${model.colours.lasting}80`, "Earlier, and still there"),
       this.#outlineSwitch(),
     ];
   }

@@ -30,7 +30,7 @@ export class EventList {
       return chip;
     });
     const hints = [...new Set(model.events.map((event) => event.hint).filter(Boolean))].sort();
-    const choices = [["", "Any kind of change"], ...hints.map((hint) => [hint, `Looks ${hint}`.replace("Looks vegetation", "Looks like vegetation")])];
+    const choices = [["", "Any kind of change"], ...hints.map((hint) => [hint, capital(hint)])];
     show(this.filters, chips, hints.length > 0 && select("Kind of change", choices, "", (hint) => model.set({ hint })));
   }
 
@@ -61,11 +61,12 @@ export class EventList {
     const { model } = this;
     const first = model.state.view === "first";
     const dot = el("i.dot", { style: { "--colour": first ? model.dateColour(event.step) : model.colours[event.persistence] } });
+    const guess = event.hint && event.persistence !== "return" && el("span.guess", { title: "A guess from its bands" }, `${event.hint}?`);
     const fate = event.reverted === null ? capital(event.persistence) : `Reverted by ${model.steps[event.reverted].title}`;
     const dated = first || model.state.view === "compare" ? `${model.steps[event.step].title} · ` : "";
     return el(
       "button.row", { type: "button", role: "listitem", onclick: () => this.onChoose(event) },
-      dot, el("strong", {}, model.titleOf(event)), el("span.area", {}, model.format(model.areaOf(event))),
+      dot, el("strong", {}, model.titleOf(event), guess), el("span.area", {}, model.format(model.areaOf(event))),
       el("small", {}, dated + fate), el("small.rank", {}, `#${event.rank}`),
     );
   }

@@ -24,7 +24,7 @@ export class Model {
   constructor(watch, rasters, earlier) {
     Object.assign(this, watch, { rasters, listeners: [], byId: new Map(watch.events.map((event) => [event.id, event])) });
     this.last = this.steps.length - 1;
-    const { view = "dates", hidden = new Set(), preset = this.presets[0][0], fragmentsBy = "status" } = earlier?.state ?? {};
+    const { view = "dates", hidden = new Set(), preset = watch.preset, fragmentsBy = "status" } = earlier?.state ?? {};
     this.state = { view, hidden, preset, fragmentsBy, step: this.last, before: 0, hint: "", outlines: true, event: null, point: null };
   }
 
@@ -44,7 +44,7 @@ export class Model {
   total = (events) => events.reduce((sum, event) => sum + this.areaOf(event), 0);
   daysBetween = (first, second) => Math.round((Date.parse(this.steps[second].date) - Date.parse(this.steps[first].date)) / DAY_MS);
   dateColour = (step) => ramp(this.last > 1 ? (step - 1) / (this.last - 1) : 0.5);
-  titleOf = (event) => capital(event.hint ?? (event.persistence === "return" ? "back as before" : event.kind));
+  titleOf = (event) => capital(event.persistence === "return" ? "back as before" : event.kind);
 
   passes(event) {
     return !this.state.hidden.has(event.persistence) && (!this.state.hint || event.hint === this.state.hint);

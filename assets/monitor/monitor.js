@@ -24,7 +24,7 @@ class Monitor {
     const earlier = data.watch === this.data?.watch ? this.model : null;
     Object.assign(this, { version, data });
     const watch = await this.#ask("");
-    const rasters = watch && (await this.#ask(`rasters?${this.#preset(earlier?.state.preset ?? watch.presets[0][0])}`));
+    const rasters = watch && (await this.#ask(`rasters?${this.#preset(earlier?.state.preset ?? watch.preset)}`));
     if (rasters && version === this.version) this.#build(new Model(watch, rasters, earlier), earlier && this.layers.place);
   }
 

@@ -9,6 +9,7 @@ import numpy as np
 from cdcore.align.common_grid import common_grids
 from cdcore.align.registration import Registration
 from cdcore.blocks import Runner
+from cdcore.detectors.seasons import band_weights
 from cdcore.hotspots.geojson import to_geojson
 from cdcore.monitor.comparing import compare
 from cdcore.monitor.following import Followed, sample_points
@@ -35,6 +36,8 @@ def advance(step: Step, steps: Sequence[Step], layout: Layout, settings: Setting
         points = sample_points(outlines)
         sweep = Sweep(found.pair, found.survey, new.box, layout.side, states, rule, bands)
         tally, reading = sweep.run(np.concatenate([points, followed.points]), folder / STATE, runner.local())
+        if found.crops_discounted:
+            reading = replace(reading, change=reading.change * band_weights(bands))
         fresh, old = reading.take(slice(len(points))), reading.take(slice(len(points), None))
         verdicts = followed.judge(old)
 
@@ -50,6 +53,7 @@ def advance(step: Step, steps: Sequence[Step], layout: Layout, settings: Setting
             registration=found.pair.registration,
             seen=Seen(**{outcome: int(tally[outcome].sum(dtype=np.int64)) for outcome in Seen.model_fields}),
             longest_gap=found.longest_gap,
+            crops_discounted=found.crops_discounted,
             confirmed=followed.ids[verdicts.confirmed].tolist(),
             reverted=followed.ids[verdicts.reverted].tolist(),
             warnings=_warnings(new, found.pair.registration, layout),

@@ -12,8 +12,11 @@ from cdcore.align.pairing import pair_scenes
 from cdcore.align.register import register
 from cdcore.align.survey import Survey, survey_pair
 from cdcore.blocks import Runner
+from cdcore.detectors.base import Detector
+from cdcore.detectors.seasons import Discounting
 from cdcore.errors import NoDataError
 from cdcore.grid import Box
+from cdcore.hotspots.cut import Cut
 from cdcore.hotspots.extract import detect_hotspots
 from cdcore.monitor.layout import Layout, moved
 from cdcore.monitor.references import reference_scene
@@ -35,6 +38,7 @@ class Comparison:
     hotspots: gpd.GeoDataFrame
     """In the watch's pixels."""
     longest_gap: int
+    crops_discounted: bool = False
 
 
 def compare(
@@ -60,9 +64,10 @@ def compare(
     survey = _survey(pair)
     if survey is None:
         return Comparison(alone, None, nothing, gap)
-    hotspots = _hotspots(survey, rule, scratch, runner)
+    detector = settings.chosen_method.fit(survey)
+    hotspots = _hotspots(detector, survey, settings.cut, scratch, runner)
     placed = hotspots.set_geometry(moved(hotspots.geometry.to_numpy(), new.box.left, new.box.top))
-    return Comparison(survey.pair, survey, placed, gap)
+    return Comparison(survey.pair, survey, placed, gap, isinstance(detector, Discounting))
 
 
 def _count_references(box: Box, states: States, rule: Rule, runner: Runner) -> tuple[np.ndarray, np.ndarray]:
@@ -83,9 +88,8 @@ def _survey(pair: Pair) -> Survey | None:
     return survey if survey.before.shape[1] >= _LEAST_COMPARED else None
 
 
-def _hotspots(survey: Survey, rule: Rule, scratch: Path, runner: Runner) -> gpd.GeoDataFrame:
-    detector = rule.settings.chosen_method.fit(survey)
-    found = detect_hotspots(detector, survey, rule.settings.cut, scratch / SCORE, scratch / CHANGE, runner)
+def _hotspots(detector: Detector, survey: Survey, cut: Cut, scratch: Path, runner: Runner) -> gpd.GeoDataFrame:
+    found = detect_hotspots(detector, survey, cut, scratch / SCORE, scratch / CHANGE, runner)
     for name in (SCORE, CHANGE):
         (scratch / name).unlink()
     return found.hotspots

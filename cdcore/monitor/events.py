@@ -20,12 +20,14 @@ _COLUMNS = (
 
 
 def list_events(steps: Sequence[Step]) -> gpd.GeoDataFrame:
+    """Ranked as hot spots are, but with the returns last."""
     tables = [pd.DataFrame(step.changes).assign(step=step.number) for step in steps if len(step.changes)]
     if not tables:
         return gpd.GeoDataFrame(columns=_COLUMNS, geometry=[])
     events = pd.concat(tables, ignore_index=True)
     events = events[~events.pop("ongoing")]
-    events = events.iloc[rank_order(events)].reset_index(drop=True)
+    events = events.iloc[rank_order(events)]
+    events = events.iloc[np.argsort(events["undoes"].notna().to_numpy(), kind="stable")].reset_index(drop=True)
     reverted = {event: step for step in steps for event in step.record.reverted}
     confirmed = [event for step in steps for event in step.record.confirmed]
     events["rank"] = np.arange(1, len(events) + 1)

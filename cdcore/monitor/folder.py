@@ -72,5 +72,5 @@ def tidy(watch: Watch) -> None:
         if path not in wanted:
             # Renamed first: a folder that is half removed must not pass for a finished one.
             shutil.rmtree(path.rename(partial_name(path)), ignore_errors=True)
-    for path in [*watch.folder.glob(".*.partial"), *watch.folder.glob(".*.scratch.tif")]:
+    for path in [*watch.folder.glob(".*.partial"), *watch.folder.glob(".*.scratch.tif"), *store.glob(".*.partial")]:
         path.unlink(missing_ok=True)

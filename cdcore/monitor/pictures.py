@@ -16,6 +16,7 @@ from cdcore.monitor.views import as_scene
 from cdcore.render.imagery import Paint, pair_imagery, scene_imagery
 from cdcore.render.overlays import blend
 from cdcore.render.pictures import draw_outlines, picture
+from cdcore.render.presets import presets_for
 from cdcore.scenes.scene import Scene
 
 TIMELAPSE = "timelapse.gif"
@@ -31,6 +32,13 @@ def shown_scene(watch: Watch, step: Step) -> Scene:
     return as_scene(view.scene, watch.layout.grid, watch.extent, view.scene.band_names, view.read)
 
 
+def usual_preset(watch: Watch) -> str:
+    """The near infrared alone where it decided most dates, since colour then hides what was found."""
+    keys = [preset.key for preset in presets_for(watch.steps[0].kept.bands)]
+    drifted = 2 * sum(step.record.crops_discounted for step in watch.steps) >= len(watch.steps)
+    return "band:nir" if drifted and "band:nir" in keys else keys[0]
+
+
 def date_imagery(watch: Watch, step: Step, preset: str | None = None) -> Paint:
     """Stretched to look like the fullest view of the area, so that playing the dates shows change and not weather."""
     model = max(watch.steps, key=lambda other: round(_seen(other) / watch.extent.size, 1))
@@ -44,7 +52,7 @@ def date_imagery(watch: Watch, step: Step, preset: str | None = None) -> Paint:
 
 def timelapse(watch: Watch, preset: str | None = None) -> bytes:
     """An animated GIF: each date with its events outlined. Ground that a scene misses keeps its last picture."""
-    frames, file = _frames(watch, preset), io.BytesIO()
+    frames, file = _frames(watch, preset or usual_preset(watch)), io.BytesIO()
     durations = [_FRAME_MS] * (len(watch.steps) - 1) + [_LAST_FRAME_MS]
     next(frames).save(file, "GIF", save_all=True, append_images=frames, duration=durations, loop=0)
     return file.getvalue()
@@ -67,7 +75,7 @@ def _frames(watch: Watch, preset: str | None) -> Iterator[Image.Image]:
 
 
 def _outlined(image: Image.Image, kinds: dict[str, np.ndarray], box: Box) -> Image.Image:
-    """The outlines get the last places of the palette, so that their colours stay exact however few pixels have them."""
+    """Outlines get the last places of the palette, so their colours stay exact however few pixels have them."""
     free = 256 - len(COLOURS)
     frame = image.quantize(palette=image.reduce(3).quantize(free))
     palette = [*(frame.getpalette() or []), *[0] * 768][: 3 * free]

@@ -48,10 +48,14 @@ class Settings(BaseModel):
         return settings.model_copy(update={"parameters": given})
 
     @property
+    def method_defaults(self) -> dict[str, object]:
+        """Where the method has these parameters, a watch's defaults differ from a single run's."""
+        wanted = {"fragment": self.fragment, "discount_crops": True}
+        return {name: value for name, value in wanted.items() if name in method_called(self.method).model_fields}
+
+    @property
     def chosen_method(self) -> Method:
-        """A method that works in fragments takes the watch's."""
-        shared = {"fragment": self.fragment} if "fragment" in method_called(self.method).model_fields else {}
-        return make_method(self.method, {**shared, **self.parameters})
+        return make_method(self.method, self.method_defaults | self.parameters)
 
     @property
     def cut(self) -> Cut:

@@ -44,6 +44,7 @@ class StepRecord(BaseModel):
     seen: Seen
     longest_gap: int
     """Days from the oldest reference under the scene."""
+    crops_discounted: bool = False
     confirmed: tuple[str, ...] = ()
     """Earlier events that this scene was the first to show again."""
     reverted: tuple[str, ...] = ()

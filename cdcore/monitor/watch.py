@@ -17,13 +17,14 @@ from cdcore.monitor.pictures import TIMELAPSE
 from cdcore.monitor.pictures import timelapse as draw_timelapse
 from cdcore.monitor.sources import Source, gather_offers
 from cdcore.monitor.steps import Step
-from cdcore.monitor.store import MANIFEST, Manifest, Watch
+from cdcore.monitor.store import MANIFEST, STORE, Manifest, Watch
 from cdcore.monitor.sweep import SWEEPING
 from cdcore.monitor.wording import describe_step, describe_watch
 from cdcore.pipeline import overall
-from cdcore.storage import write_atomically
+from cdcore.storage import write_atomically, writing
 
 MOST_SCENES = 10_000
+_PUBLISHED = "published"
 _READING, _WRITING = 0.15, 0.04
 """Shares of an update's progress."""
 
@@ -62,11 +63,7 @@ def update_watch(
         _work(watch, runner)
         current = {step.folder for step in old.steps}
         worked = tuple(step for step in watch.steps if step.folder not in current)
-        changed = bool(worked) or len(watch.steps) != len(old.steps)
-        if changed or not all((out / name).exists() for name in OUTPUTS):
-            runner.progress("Writing the events", 1 - _WRITING)
-            write_outputs(watch)
-            (out / TIMELAPSE).unlink(missing_ok=True)
+        _publish(watch, runner)
         # Last, so that a run that is killed before it is simply made again.
         if watch.manifest.model_dump() != old.manifest.model_dump():
             write_atomically(out / MANIFEST, watch.manifest.model_dump_json(indent=1))
@@ -135,6 +132,19 @@ def _work(watch: Watch, runner: Runner) -> None:
             f"{watch.steps[0].kept.name} and any other scenes given hold no usable pixel of the area: "
             "everything is nodata, masked or clouded. Add other scenes, or choose another area."
         )
+
+
+def _publish(watch: Watch, runner: Runner) -> None:
+    """The mark is gone while the files are being replaced, so a kill between two of them is mended by any later run."""
+    mark = watch.folder / STORE / _PUBLISHED
+    if mark.exists() and mark.read_text() == watch.revision and all((watch.folder / name).exists() for name in OUTPUTS):
+        return
+    runner.progress("Writing the events", 1 - _WRITING)
+    with writing(watch.folder):
+        for stale in (mark, watch.folder / TIMELAPSE):
+            stale.unlink(missing_ok=True)
+    write_outputs(watch)
+    write_atomically(mark, watch.revision)
 
 
 def _warnings(watch: Watch, worked: Sequence[Step]) -> list[str]:

@@ -1,5 +1,6 @@
 """What happened on each date, in words."""
 
+from cdcore.detectors.seasons import NOTE
 from cdcore.monitor.steps import Step
 from cdcore.monitor.store import Watch
 
@@ -22,6 +23,8 @@ def describe_step(step: Step, watch: Watch) -> str:
     sentences = [words.format(_share(pixels / area)) for pixels, words in outcomes if pixels / area >= 0.005]
     if events and not sentences:
         return f"Compared under 1% of the area: {count(events, 'event')}."
+    if record.crops_discounted:
+        sentences.append(NOTE)
     if record.reverted:
         sentences.append(f"{count(len(record.reverted), 'earlier event')} reverted.")
     return (

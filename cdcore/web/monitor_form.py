@@ -29,7 +29,7 @@ from cdcore.web.widgets import empty_state, explained, plain
 from cdcore.workspace.scenes import StoredScene
 from cdcore.workspace.watches import StoredWatch, Watches
 
-_DRAFT = "monitor-draft"
+_DRAFT, _CROPS = "monitor-draft", "discount_crops"
 _REFERENCES = {"last-clear": "The last clear view", "baseline": "A fixed baseline"}
 _GAPS = {"adopt": "Adopt it as the reference", "refuse": "Refuse it"}
 _FRAGMENTS = (32, 64, 128, 256, 512)
@@ -61,9 +61,9 @@ def new_watch_form(watches: Watches) -> None:
     panel, stage = st.columns([2, 3], gap="large")
     with panel:
         st.subheader("New watch", anchor=False)
-        st.multiselect("Scenes", labels, format_func=labels.__getitem__, **draft.attribute("scenes"))
+        st.multiselect("Scenes", labels, format_func=labels.__getitem__, wrap=True, **draft.attribute("scenes"))
         chosen = [scene for scene in dated.values() if scene.id in draft.scenes]
-        usual = chosen[0].name if chosen else "Watch"
+        usual = f"Watch from {chosen[0].date}" if chosen else "Watch"
         st.text_input("Name", max_chars=80, placeholder=usual, **draft.attribute("title"))
         _rules(draft, chosen[0].bands if chosen else ())
     with stage, explained():
@@ -72,6 +72,7 @@ def new_watch_form(watches: Watches) -> None:
         row = st.container(horizontal=True)
         start = row.button("Start watching", type="primary", icon=":material/play_arrow:", disabled=not chosen)
         row.button("Cancel", on_click=_leave)
+        offer_demo(watches, row, primary=False)
         if start:
             _start(watches, draft, chosen, usual)
 
@@ -83,7 +84,7 @@ def settings_form(watches: Watches, stored: StoredWatch, watch: Watch) -> None:
         st.text_input("Name", max_chars=80, **draft.attribute("title"))
         _rules(draft, watch.steps[0].kept.bands)
         dates = list(dict.fromkeys(step.date for step in watch.steps))
-        drop = st.multiselect("Dates to take out", dates, placeholder="None")
+        drop = st.multiselect("Dates to take out", dates, placeholder="None", wrap=True)
         st.caption("Changed settings rework every date, from the watch's own copies of the scenes.")
         row = st.container(horizontal=True)
         save = row.button("Save", type="primary")
@@ -155,7 +156,9 @@ def _rules(draft: _Draft, bands: tuple[str, ...]) -> None:
         help="Between a reference and the scene that is compared with it.", **draft.option("max_interval"),
     )  # fmt: skip
     unlimited = not draft.options["max_interval"]
-    right.selectbox("A later scene", _GAPS, format_func=_GAPS.__getitem__, disabled=unlimited, **draft.option("on_gap"))
+    right.selectbox(
+        "A scene past it", _GAPS, format_func=_GAPS.__getitem__, disabled=unlimited, **draft.option("on_gap")
+    )
     levels = {level: name.title() for name, level in PRESETS.items()}
     left.selectbox("Method", METHODS, format_func=lambda name: METHODS[name].title, **draft.option("method"))
     right.selectbox(
@@ -177,7 +180,11 @@ def _advanced(draft: _Draft, bands: tuple[str, ...]) -> None:
     st.toggle("Align each scene with its reference", **draft.option("registration"))
     method = METHODS[draft.options["method"]]
     values = draft.options["parameters"].setdefault(method.name, {})
-    parameter_form(method, values, bands, None, without=("fragment",))
+    defaults = Settings(method=method.name).method_defaults
+    if crops := method.model_fields.get(_CROPS):
+        binding = bound("watch-crops", values.get(_CROPS, defaults[_CROPS]), partial(values.__setitem__, _CROPS))
+        st.toggle(str(crops.title), help=crops.description, **binding)
+    parameter_form(method, values, bands, None, without=defaults)
 
 
 def _area(draft: _Draft, chosen: list[StoredScene]) -> None:

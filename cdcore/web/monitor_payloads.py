@@ -12,7 +12,7 @@ from cdcore.grid import Box
 from cdcore.monitor.fragments import STATUSES
 from cdcore.monitor.history import history_of
 from cdcore.monitor.layout import moved, relative
-from cdcore.monitor.pictures import COLOURS, date_imagery
+from cdcore.monitor.pictures import COLOURS, date_imagery, usual_preset
 from cdcore.monitor.steps import Step
 from cdcore.monitor.store import Watch
 from cdcore.monitor.wording import describe_step
@@ -32,6 +32,7 @@ _PAINTS: Memo[Paint] = Memo(256)
 
 def describe(watch: Watch) -> dict[str, Any]:
     area = watch.layout.area
+    presets = {preset.key: preset.title for preset in presets_for(watch.steps[0].kept.bands)}
     return {
         "revision": watch.revision,
         "frame": describe_frame(watch.grid),
@@ -39,7 +40,8 @@ def describe(watch: Watch) -> dict[str, Any]:
         "method": watch.settings.chosen_method.title,
         "reference": watch.settings.reference,
         "colours": {kind: "#{:02x}{:02x}{:02x}".format(*colour) for kind, colour in COLOURS.items()},
-        "presets": [(preset.key, preset.title) for preset in presets_for(watch.steps[0].kept.bands)],
+        "preset": usual_preset(watch),
+        "presets": list(presets.items()),
         "steps": [_step(watch, step) for step in watch.steps],
         "area": area and _geometries(watch, np.array([area]))[0],
         "events": _events(watch),

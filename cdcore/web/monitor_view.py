@@ -4,6 +4,8 @@ from typing import Any
 
 import streamlit as st
 
+from cdcore.errors import CdcoreError
+from cdcore.monitor.wording import count
 from cdcore.web import context, navigation
 from cdcore.web.attachments import numbered
 from cdcore.web.map_view import mount
@@ -15,6 +17,8 @@ from cdcore.workspace.scenes import StoredScene
 from cdcore.workspace.watches import StoredWatch, Watches
 
 _KEY, _ASKED, _LAST, _FOLLOWED = "monitor", "monitor-asked", "monitor-last", "monitor-followed"
+_OFFERED = "monitor-offered"
+_UNSCROLLED, _LIST_PX = 6, 220
 
 
 def current_watch(watches: Watches) -> StoredWatch | None:
@@ -41,6 +45,7 @@ def monitor_view(watches: Watches, stored: StoredWatch, revision: str) -> None:
     mount(_KEY, "monitor/monitor.js", data, _hear)
     asked = st.session_state.pop(_ASKED, {})
     if asked.get("kind") == "add":
+        st.session_state.pop(_OFFERED, None)
         _add_scenes(watches, stored)
     elif asked.get("kind") == "review":
         run = watches.review(stored, int(asked["before"]) + 1, int(asked["after"]) + 1)
@@ -63,10 +68,34 @@ def watch_progress(watches: Watches, stored: StoredWatch) -> None:
             job_progress(job)
         else:
             _offer_again(watches, stored, job)
+        if not started:
+            _other_watches(watches, stored)
+
+
+def unreadable_watch(watches: Watches, stored: StoredWatch, problem: CdcoreError) -> None:
+    with st.container(key="run-card"):
+        st.subheader(plain(stored.title), anchor=False)
+        show_problem(problem)
+        _other_watches(watches, stored)
 
 
 def scene_labels(scenes: list[StoredScene]) -> dict[str, str]:
     return dict(zip((scene.id for scene in scenes), numbered([scene.label for scene in scenes]), strict=True))
+
+
+def _other_watches(watches: Watches, stored: StoredWatch) -> None:
+    with st.container(horizontal=True):
+        for other in watches.all():
+            if other != stored:
+                st.button(
+                    plain(other.title),
+                    f"open-{other.id}",
+                    type="tertiary",
+                    on_click=open_watch,
+                    args=(other.id,),
+                    icon=":material/timeline:",
+                )
+        st.button("New watch", type="tertiary", icon=":material/add:", on_click=open_watch, kwargs={"edit": "new"})
 
 
 def _hear() -> None:
@@ -101,19 +130,23 @@ def _dismiss(stored: StoredWatch) -> None:
             jobs.forget(job.id)
 
 
-@st.dialog("Add scenes to this watch")
+@st.dialog("Add scenes to this watch", width="medium")
 def _add_scenes(watches: Watches, stored: StoredWatch) -> None:
-    scene_drop_zone("monitor-add-upload")
+    """Scenes that are dropped here come ticked."""
+    scene_drop_zone("monitor-add-upload", "Drop new scenes here")
     known = [kept.source for kept in stored.watch.manifest.scenes] if stored.watch else []
     offered = [scene for scene in context.workspace().scenes.all() if scene.spec not in known]
-    dated = {scene.id: scene for scene in offered if scene.date}
-    first_seen = st.session_state.setdefault(f"monitor-offered-{stored.id}", set(dated))
-    labels, arrived = scene_labels(list(dated.values())), [name for name in dated if name not in first_seen]
-    chosen = st.multiselect("Scenes", labels, arrived, labels.__getitem__, placeholder="Choose from the workspace")
-    st.caption("Only the new dates are worked. One that is earlier than the last also reworks those after it.")
+    dated = sorted((scene for scene in offered if scene.date), key=lambda scene: scene.added, reverse=True)
+    there_before, labels = st.session_state.setdefault(_OFFERED, {scene.id for scene in dated}), scene_labels(dated)
+    with st.container(height=_LIST_PX if len(dated) > _UNSCROLLED else "content", border=False, gap=None):
+        chosen = [
+            scene.spec
+            for scene in dated
+            if st.checkbox(plain(labels[scene.id]), scene.id not in there_before, key=f"monitor-add-{scene.id}")
+        ]
     if undated := len(offered) - len(dated):
-        st.caption(f"{undated} without a date cannot be watched. Dates are set on the Scenes page.")
+        st.caption(f"Not listed: {count(undated, 'scene')} with no date. Dates are set on the Scenes page.")
+    st.caption("Only the new dates are worked. One that is earlier than the last also reworks those after it.")
     if st.button("Add to the watch", type="primary", disabled=not chosen):
-        watches.submit(stored, scenes=[dated[name].spec for name in chosen])
-        del st.session_state[f"monitor-offered-{stored.id}"]
+        watches.submit(stored, scenes=chosen)
         st.rerun()

@@ -93,6 +93,8 @@ class Watches:
         return self._workspace.jobs.submit(UpdateWatch(watch_id=stored.id, **changes), stored.subject)
 
     def start_demo(self) -> StoredWatch:
+        if known := next((stored for stored in self.all() if stored.title == DEMO_TITLE), None):
+            return known
         stored = self.create(DEMO_TITLE)
         self._workspace.jobs.submit(WatchDemo(watch_id=stored.id), stored.subject)
         return stored

@@ -6,6 +6,7 @@ import pytest
 import rasterio
 import shapely
 from affine import Affine
+from rasterio.vrt import WarpedVRT
 
 from cdcore.errors import LimitError, NoOverlapError
 from cdcore.monitor.fragments import STATUSES
@@ -116,3 +117,20 @@ def test_an_area_of_too_many_fragments_is_refused(tmp_path):
     vast = area_file(tmp_path / "vast.geojson", shapely.box(0, 0, 40_000, 40_000))
     with pytest.raises(LimitError, match="--fragment"):
         update([scene(tmp_path, 0)], tmp_path / "watch", aoi=vast)
+
+
+def test_a_scene_in_another_projection_and_one_in_grey_join_the_series(tmp_path):
+    with rasterio.open(scene(tmp_path / "utm", 1, roof=True)) as file, WarpedVRT(file, crs="EPSG:4326") as degrees:
+        place = {"crs": degrees.crs, "transform": degrees.transform}
+        turned = write_raster(tmp_path / f"{DATES[1]}.tif", degrees.read(), place, nodata=0)
+    grey = write_raster(tmp_path / f"{DATES[2]}.tif", image(2, roof=True, pond=True).mean(0).astype(np.uint8))
+    events = update([scene(tmp_path, 0), turned, grey, scene(tmp_path, 3, roof=True)], tmp_path / "watch").watch.events
+    assert at(events, ROOF)["persistence"].tolist() == ["lasting"]
+    assert at(events, POND)["persistence"].tolist() == ["reverted", "return"]
+
+
+def test_plain_images_of_another_size_are_scaled_to_the_first(tmp_path):
+    larger = image(1, roof=True).repeat(2, 1).repeat(2, 2)
+    scenes = [write_raster(tmp_path / f"{DATES[n]}.png", values, {}) for n, values in enumerate((image(0), larger))]
+    watch = update(scenes, tmp_path / "watch").watch
+    assert (watch.grid.shape, len(at(watch.events, ROOF))) == (SHAPE, 1)

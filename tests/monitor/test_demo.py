@@ -80,7 +80,8 @@ def test_a_watch_puts_each_known_event_at_its_true_step_and_raises_no_other(demo
     for change in demo.changes:
         found = events[(events["step"] == change.step + 1) & events.intersects(change.outline)]
         assert (found.union_all() & change.outline).area > 0.6 * change.outline.area, change.name
-        assert (set(found["persistence"]) == {"reverted"}) == change.reverts, change.name
+        reverted = found["area_px"][found["persistence"] == "reverted"].sum() / found["area_px"].sum()
+        assert reverted == pytest.approx(change.reverts, abs=0.01), change.name
     for step, outline in zip(events["step"] - 1, events.geometry, strict=True):
         assert any(change.step == step and change.outline.dwithin(outline, 12) for change in demo.changes)
     assert QUIET_STEP not in set(events["step"] - 1)

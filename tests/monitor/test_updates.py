@@ -229,3 +229,11 @@ def test_a_manifest_that_cannot_be_read_is_reported_and_kept(tmp_path, content, 
     with pytest.raises(UnreadableRunError, match=words):
         update([scene(tmp_path, 1)], tmp_path / "watch")
     assert manifest.read_text() == content
+
+
+def test_a_watch_stored_in_the_first_format_goes_on(tmp_path):
+    """`format-1` holds the roof's corner of dates 0 and 1. Never make it again: it stands for users' watches."""
+    shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "watch")
+    done = update([write_raster(tmp_path / f"{DATES[2]}.tif", image(2, roof=True)[:, :64, :96])], tmp_path / "watch")
+    assert worked(done) == [DATES[2]]
+    assert done.watch.events["persistence"].tolist() == ["lasting"]

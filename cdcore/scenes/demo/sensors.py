@@ -11,8 +11,8 @@ import numpy as np
 from cdcore.scenes.demo.canvas import ECHO, GRID, HEIGHT, HEIGHT_STEPS, LEVEL, PIXEL_METRES, Surface, pixel_centres
 from cdcore.scenes.demo.textures import mottle, ramp, white_noise
 
-_SKYLIGHT = (0.38, 0.42, 0.50, 0.30)
-_HAZE = (0.8, 0.9, 1.15, 0.4)
+_SKYLIGHT = (0.42, 0.42, 0.46, 0.30)
+_HAZE = (0.9, 0.95, 1.05, 0.4)
 _DRYING = (0.2, 0.05, 0.1, -0.14)
 _NOISE = 1.6
 _LOOKS = 5
@@ -48,6 +48,10 @@ def photograph(surface: Surface, ripening: np.ndarray, day: Day) -> tuple[np.nda
         mask = cv2.dilate((np.maximum(cloud, shadow) > 0.01).astype(np.uint8), np.ones((7, 7), np.uint8))
     bands = [band.astype(np.float32) for band in cv2.split(surface.colour)]
     wilting = np.maximum(bands[3] - bands[0], 0) * ripening * day.dryness
+    # Shade takes the colour out of things.
+    grey, dullness = cv2.addWeighted(bands[0], 0.5, bands[1], 0.5, 0), 0.7 * ramp(sunlight, 0.5, 0)
+    for band in bands[:3]:
+        band += dullness * (grey - band)
     image = np.empty((4, *GRID.shape), np.uint8)
     for band, out, skylight, haze, drying in zip(bands, image, _SKYLIGHT, _HAZE, _DRYING, strict=True):
         band = cv2.scaleAdd(wilting, drying, band)

@@ -1,0 +1,112 @@
+"""Seeing past crops and colour.
+
+Where fields are sown anew between two dates, nearly every one changes brightness, and a histogram finds them all.
+What carries over is the gulf in the near infrared between land, whatever grows on it, and water or burnt ground.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cdcore.align.normalise import Normalisation
+from cdcore.align.pair import Block
+from cdcore.align.survey import Survey
+from cdcore.detectors.base import Calibration, Detector, Method
+from cdcore.detectors.decimation import blur
+from cdcore.detectors.exhibits import Exhibit
+from cdcore.grid import Box
+from cdcore.stats.thresholds import otsu
+
+NOTE = "Colours differ all over, so crops were discounted in favour of the near infrared."
+_VISIBLE = ("blue", "green", "red")
+_STEADY, _UNSTEADY = 0.7, 0.65
+"""Correlations between the dates: the least for the infrared, and the most for the visible bands."""
+_LAND_FLOOR = 15
+"""The percentile of land above which all land counts alike."""
+_SHORE = 0.3
+"""The share of the gulf, at either end, that still counts as that end: murky water and stubble."""
+_LEAST_CROSSING = 0.3
+"""Of the gulf. Flattened ground has no noise to set a lowest threshold by."""
+_LEAST_SPREAD = 0.25
+_DISCOUNT = 0.3
+_SMALLEST_MULTIPLE = 3
+
+
+@dataclass(frozen=True)
+class _Gulf:
+    """One date's near infrared, from 0 on dark ground to 1 on land."""
+
+    band: int
+    dark: float
+    land: float
+
+    @classmethod
+    def of(cls, sample: np.ndarray, band: int) -> "_Gulf":
+        values = sample[band]
+        low, high = np.percentile(values, [0.5, 99.5])
+        # On square roots, since land varies far more than water does.
+        levels = (255 * np.sqrt(np.clip((values - low) / (high - low), 0, 1))).astype(int)
+        bright = levels >= otsu(np.bincount(levels, minlength=256).astype(np.float32))
+        dark, land = float(np.median(values[~bright])), float(np.percentile(values[bright], _LAND_FLOOR))
+        return cls(band, dark + _SHORE * (land - dark), land - _SHORE * (land - dark))
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return np.clip((values[self.band : self.band + 1] - self.dark) / max(self.land - self.dark, 1e-12), 0, 1)
+
+
+@dataclass(frozen=True)
+class Discounting(Detector):
+    gulfs: tuple[_Gulf, _Gulf]
+    across_gulf: Detector
+    plain: Detector
+    halo: int
+    calibration: Calibration
+    summary: str = NOTE
+
+    def score(self, block: Block) -> np.ndarray:
+        flat = _flattened(block, self.gulfs)
+        crossing = np.abs(blur((flat.after[0] - flat.before[0]) * block.valid, 1.5)) / _LEAST_CROSSING
+        return np.maximum(np.minimum(self.across_gulf.score(flat), crossing), _DISCOUNT * self.plain.score(block))
+
+    def explain(self, block: Block, focus: Box) -> list[Exhibit]:
+        return self.across_gulf.explain(_flattened(block, self.gulfs), focus)
+
+
+def band_weights(bands: tuple[str, ...]) -> np.ndarray:
+    """How much each band counts while crops are discounted."""
+    return np.array([1 if band == "nir" else _DISCOUNT for band in bands], np.float32)
+
+
+def colours_drifted(survey: Survey) -> bool:
+    """Whether the near infrared carries over between the dates while no visible band does."""
+    names = survey.pair.before.band_names
+    if not survey.pair.same_bands or "nir" not in names or not set(_VISIBLE) & set(names):
+        return False
+    with np.errstate(invalid="ignore", divide="ignore"):
+        alike = {name: np.corrcoef(a, b)[0, 1] for name, a, b in zip(names, survey.before, survey.after, strict=True)}
+    return bool(alike["nir"] >= _STEADY and all(alike[name] <= _UNSTEADY for name in _VISIBLE if name in alike))
+
+
+def fit_discounting(method: Method, survey: Survey) -> Detector:
+    """The method on the flattened infrared, and on all the bands with its evidence cut down."""
+    pair, band = survey.pair, survey.pair.before.band_names.index("nir")
+    gulfs = _Gulf.of(survey.before, band), _Gulf.of(survey.after, band)
+    before, after = (replace(scene, bands=(scene.bands[band],)) for scene in (pair.before, pair.after))
+    flattened = Survey(
+        replace(pair, before=before, after=after, typical=None),
+        tuple(_flattened(block, gulfs) for block in survey.blocks),
+        gulfs[0](survey.before),
+        gulfs[1](survey.after),
+        Normalisation(gain=(1.0,), offset=(0.0,)),
+    )
+    across_gulf, plain = method.fit(flattened), method.fit(survey)
+    # Every shore moves by a pixel or two, which would bury the list in slivers.
+    smallest = _SMALLEST_MULTIPLE * plain.calibration.min_area_px
+    null = across_gulf.calibration.null
+    null = null.model_copy(update={"spread": max(null.spread, _LEAST_SPREAD)})
+    calibration = plain.calibration.model_copy(update={"min_area_px": smallest, "null": null})
+    return Discounting(gulfs, across_gulf, plain, max(across_gulf.halo, plain.halo), calibration)
+
+
+def _flattened(block: Block, gulfs: tuple[_Gulf, _Gulf]) -> Block:
+    return replace(block, before=gulfs[0](block.before), after=gulfs[1](block.after))
