@@ -18,6 +18,7 @@ from cdcore.detectors.complementary import PairView
 from cdcore.detectors.decimation import enlarge
 from cdcore.detectors.exhibits import Exhibit
 from cdcore.detectors.fragments import LEVELS, SIDES, ThresholdRule, Tiling, signed_levels
+from cdcore.detectors.seasons import colours_drifted, fit_discounting
 from cdcore.detectors.signed import SignedChange, usual_smoothing
 from cdcore.detectors.stable import evidence_maps
 from cdcore.grid import Box
@@ -78,13 +79,21 @@ class Histogram(Method):
         description="Compare this band alone, by name or number. Left empty, every band is tested in turn.",
         json_schema_extra={"pick": "band"},
     )
+    discount_crops: bool = Field(
+        False,
+        title="Discount crops",
+        description="Where the colours differ all over but the near infrared carries over, look for ground that "
+        "went to or from water, and mostly ignore the fields.",
+    )
     as_published: bool = Field(
         False,
         title="As published",
         description="Unsmoothed differences, on radar too; plain minima only; each fragment cut on its own.",
     )
 
-    def fit(self, survey: Survey) -> "HistogramDetector":
+    def fit(self, survey: Survey) -> Detector:
+        if self.discount_crops and self.band is None and not self.as_published and colours_drifted(survey):
+            return fit_discounting(self.model_copy(update={"discount_crops": False}), survey)
         sigma = 0.0 if self.as_published else usual_smoothing(survey) if self.smoothing is None else self.smoothing
         change = SignedChange.of(survey, self.band, sigma)
         if survey.pair.sensor == "sar" and not self.as_published:
@@ -191,9 +200,11 @@ class HistogramDetector(Detector):
         at = row - tiling.fragments.top, column - tiling.fragments.left
         unit = "Change in grey value" if self.change.pedestal is None else "Change in log amplitude"
         view = PairView(self.bands[band], unit, self.scales[band].width, self.rule)
+        plane = enlarge(plane, step, block.box.shape)
+        order = 1 if plane[focus.within(block.box)][y, x] >= 0 else -1  # the side that changed here comes first
         return [
-            *view.pictures(block, enlarge(plane, step, block.box.shape), tiling.box_of(row, column)),
-            *view.charts(counts[at], first[at], (row, column), step),
+            *view.pictures(block, plane, tiling.box_of(row, column))[::order],
+            *view.charts(counts[at], first[at], (row, column), step)[::order],
         ]
 
     def _tiling(self, block: Block) -> Tiling:
