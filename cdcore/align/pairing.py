@@ -119,7 +119,7 @@ def _as(sensor: Sensor, scene: Scene, grid: Grid) -> Scene:
 
 def _in_one_unit(before: Scene, after: Scene, probe: _Probe) -> tuple[Scene, Scene, list[str]]:
     if before.sensor == "sar":
-        one, other = probe.speckles(before, after) if before.radar_unit and after.radar_unit else (None, None)
+        one, other = probe.speckles(before, after) if before.radar_unit or after.radar_unit else (None, None)
         return *(match_radar_units((before, after), (one, other)) if one and other else (before, after)), []
     if before.data_type == after.data_type == "uint8" and not (before.instrument or after.instrument):
         return before, after, []

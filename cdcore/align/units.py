@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from cdcore.scenes.scene import RadarUnit, Scene, Sensor
 _CONVENTIONS = ((1e-4, 0.0), (1 / 255, 0.0), (1 / 65535, 0.0), (1e-4, -0.1), (2.75e-5, -0.2), (2e-5, -0.1))
 """From whole numbers to reflectance: the usual ones first, then Sentinel-2's and Landsat's with their offsets."""
 _MOST_REFLECTANCE = 1.6
+_NEPERS = math.log(10) / 20
+"""In a decibel."""
+_CLOSE = 1.5
+_UNLIKELY = 0.3
+"""Counted against two dates coming in different units."""
 
 
 def as_sensor(scene: Scene, sensor: Sensor, speckle: Speckle | None) -> Scene:
@@ -24,21 +30,52 @@ def as_sensor(scene: Scene, sensor: Sensor, speckle: Speckle | None) -> Scene:
 
 
 def match_radar_units(scenes: tuple[Scene, Scene], speckles: tuple[Speckle, Speckle]) -> tuple[Scene, Scene]:
-    """Power taken for amplitude shows as twice the speckle and the square of the level, and the other way round."""
+    """Tries other units for a date whose unit was guessed. A wrong one shows in its levels and its speckle."""
     if not all(one.near_step > 0 and one.median > 0 for one in speckles):
         return scenes
-    wide = int(speckles[1].near_step > speckles[0].near_step)
-    spread = speckles[wide].near_step / speckles[1 - wide].near_step
-    level, other_level = math.log(speckles[wide].median), math.log(speckles[1 - wide].median)
-    if not 1.5 < spread < 2.7 or abs(level / 2 - other_level) > min(0.35, abs(level - other_level)):
+    units = [scene.radar_unit or "amplitude" for scene in scenes]
+    looks = [_Look(math.log(one.median), math.log(one.bright), one.near_step) for one in speckles]
+    options = [
+        (look.misfit(looks[1 - date]) + _UNLIKELY * (unit != units[1 - date]), date, unit)
+        for date, scene in enumerate(scenes)
+        for unit, look in _other_readings(scene, looks[date]).items()
+    ]
+    misfit, date, unit = min(options, default=(math.inf, 0, None))
+    if misfit > min(_CLOSE, 0.8 * (looks[0].misfit(looks[1]) + _UNLIKELY * (units[0] != units[1]))):
         return scenes
-    guessed = [scene.radar_unit if scene.spec.radar_unit is None else None for scene in scenes]
-    mended = list(scenes)
-    if guessed[wide] == "amplitude":
-        mended[wide] = _in_unit(scenes[wide], "power")
-    elif guessed[1 - wide] == "power":
-        mended[1 - wide] = _in_unit(scenes[1 - wide], "amplitude")
-    return mended[0], mended[1]
+    return (scenes[0], _in_unit(scenes[1], unit)) if date else (_in_unit(scenes[0], unit), scenes[1])
+
+
+class _Look(NamedTuple):
+    """Of the logarithm of the amplitude."""
+
+    median: float
+    bright: float
+    step: float
+
+    def times(self, factor: float) -> "_Look":
+        return _Look(self.median * factor, self.bright * factor, self.step * factor)
+
+    def misfit(self, other: "_Look") -> float:
+        """A flood moves the median and a change of looks the step, so each counts for half."""
+        shifts = abs(self.median - other.median) + abs(math.log(self.step / other.step))
+        return abs(self.bright - other.bright) + shifts / 2
+
+
+def _other_readings(scene: Scene, look: _Look) -> dict[RadarUnit, _Look]:
+    if scene.spec.radar_unit or scene.radar_unit is None or (scene.radar_unit == "db" and look.median < _NEPERS):
+        return {}
+    if scene.radar_unit == "db":
+        stored = _Look(math.log(look.median / _NEPERS), math.log(look.bright / _NEPERS), look.step / look.median)
+    else:
+        stored = look.times(2 if scene.radar_unit == "power" else 1)
+    median, bright = (math.exp(level) * _NEPERS for level in stored[:2])
+    readings: dict[RadarUnit, _Look] = {
+        "amplitude": stored,
+        "power": stored.times(0.5),
+        "db": _Look(median, bright, stored.step * median),
+    }
+    return {unit: reading for unit, reading in readings.items() if unit != scene.radar_unit}
 
 
 def as_reflectance(scene: Scene, own: np.ndarray, others: np.ndarray) -> tuple[Scene, list[str]]:

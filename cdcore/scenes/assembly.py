@@ -1,8 +1,8 @@
 """Bands stacked, and tiles joined, into one scene."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -107,8 +107,8 @@ def _same_ground(one: Grid, other: Grid) -> bool:
 def _open_bands(group: Group, spec: SceneSpec, lead: Layer | None) -> Layer:
     labels = [band_label(path) or "" for path in group]
     headers = [read_header(source_at(path)) for path in group]
-    folders = " ".join(re.split(r"[\\/]", group[0])[-2:])
-    instrument = headers[0].facts.instrument or instrument_named(folders) or instrument_numbering(labels)
+    folder = Path(group[0]).parent.name
+    instrument = headers[0].facts.instrument or instrument_named(folder) or instrument_numbering(labels)
     counted = say_nothing(labels, instrument) and not (instrument and all(labels))
     if spec.bands and len(spec.bands) == len(group) and not any(quality_named(label) for label in labels):
         names, counted = list(spec.bands), False
@@ -122,7 +122,7 @@ def _open_bands(group: Group, spec: SceneSpec, lead: Layer | None) -> Layer:
     headers = [replace(one, facts=replace(one.facts, instrument=instrument)) for one in headers]
     named = [_named(header, (name,)) for header, name in zip(headers, names, strict=True)]
     layer = stack(named if counted or tuple(names) == spec.bands else _worth_reading(named), spec, lead=lead)
-    name = common_stem(group[0]) or folders.split(" ")[0] or layer.scene.name
+    name = common_stem(group[0]) or folder or layer.scene.name
     return replace(layer, scene=replace(layer.scene, name=name, bands_assumed=counted))
 
 

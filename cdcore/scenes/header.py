@@ -51,7 +51,7 @@ def read_header(source: Source, facts: Facts | None = None) -> Header:
         tags = _tags(file)
         labels = tuple(_label(file, band) for band in file.indexes)
         about = " ".join([source.name, *(value[:200] for key, value in tags.items() if _TELLING_TAGS.search(key))])
-        about = " ".join([about, *labels, *filter(None, file.units)])
+        about = " ".join([about, *labels, *_texts(file, "units")])
         facts = facts or _product_facts(source, file.count) or sentinel2.tagged_facts(about, tags) or Facts()
         placement, warnings = place(source, file, facts.extent)
         return Header(
@@ -99,9 +99,20 @@ def _dates(name: str, tags: dict[str, str]) -> Dates:
     return settled or tagged or named or dates_in_name(tags.get("product_id", ""))
 
 
+def _texts(file: DatasetReader, attribute: str) -> list[str]:
+    """One for each band."""
+    try:
+        return [text or "" for text in getattr(file, attribute)]
+    except UnicodeDecodeError:  # rasterio takes only UTF-8, and the pixels are still good
+        return [""] * file.count
+
+
 def _label(file: DatasetReader, band: int) -> str:
     tags = {key.lower(): value for key, value in file.tags(band).items()}
-    found = (file.descriptions[band - 1], *map(tags.get, ("bandname", "netcdf_varname", "polarization", "name")))
+    found = (
+        _texts(file, "descriptions")[band - 1],
+        *map(tags.get, ("bandname", "netcdf_varname", "polarization", "name")),
+    )
     return next(filter(None, found), "").strip()[:60]
 
 

@@ -141,7 +141,7 @@ def _sensor_and_unit(
     whole_numbers = header.stored.dtype.kind in "iu" and set(decoding.scales) == {1}
     if whole_numbers and header.stored.dtype.itemsize == 1:
         return "sar", None
-    return "sar", guess_unit(speckle, whole_numbers, header.about, header.facts.radar_unit)
+    return "sar", guess_unit(speckle, whole_numbers, header.about)
 
 
 def _stated_sensor(header: Header, names: list[str]) -> Sensor | None:

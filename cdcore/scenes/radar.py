@@ -11,7 +11,10 @@ from cdcore.scenes.scene import Patch, RadarUnit
 
 _NEAR, _FAR = 2, 8
 _UNIT_WORDS: dict[RadarUnit, str] = {"db": r"db|decibels?", "amplitude": r"amp|amplitude", "power": r"power|intensity"}
-_RADAR_WORDS = r"sar|radar|grd[hm]?|slc|(sigma|gamma|beta) ?(0|nought)|terrasar|radarsat|palsar|iceye|capella|umbra"
+_RADAR_WORDS = (
+    r"sar|radar|grd[hm]?|slc|(sigma|gamma|beta) ?(0|nought)|unit (intensity|amplitude)"
+    r"|terrasar|radarsat|palsar|iceye|capella|umbra"
+)
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,9 @@ def _unit_named(text: str) -> RadarUnit | None:
     return next((unit for unit, words in _UNIT_WORDS.items() if re.search(rf"\b({words})\b", _words(text))), None)
 
 
-def guess_unit(
-    speckle: Speckle | None, whole_numbers: bool, about: str = "", named: RadarUnit | None = None
-) -> RadarUnit:
+def guess_unit(speckle: Speckle | None, whole_numbers: bool, about: str) -> RadarUnit:
     """Negative values are decibels, whatever the name says. Power and amplitude differ in level and in spread."""
-    named = named or _unit_named(about)
+    named = _unit_named(about)
     if speckle is None:
         return named or "amplitude"
     if speckle.in_decibels:
@@ -74,6 +75,8 @@ def guess_unit(
         return named
     if whole_numbers:
         return "amplitude"
+    if 10 < speckle.median < 90 and speckle.bright < 1.45 * speckle.median:
+        return "db"  # of uncalibrated numbers: no linear radar image has so few bright pixels
     if speckle.near_step > 0.7:  # more than one-look amplitude can give
         return "power"
     if speckle.median > 2:  # not calibrated

@@ -16,7 +16,7 @@ from cdcore.scenes import limits
 from cdcore.scenes.files.archives import is_archive, locate
 from cdcore.scenes.files.containment import companions
 from cdcore.scenes.files.formats import head_of
-from cdcore.scenes.files.text import decode, read_text
+from cdcore.scenes.files.text import decode, encoding_of, read_text
 from cdcore.scenes.georeference import read_prj
 from cdcore.scenes.grouping import walk
 from cdcore.scenes.vector_text import parse_geojson, parse_kml
@@ -82,23 +82,14 @@ def _shapefile(path: Path) -> gpd.GeoDataFrame:
         raise DataSourceError(path.name)
     limits.check_features(path.name, (parts[".shx"].stat().st_size - 100) // 8)
     stated = ".cpg" in parts or (".dbf" in parts and head_of(parts[".dbf"], 30)[29:] not in (b"\0", b"\x57"))
-    for encoding in (*([None] if stated else []), "utf-8", "cp1252", "latin1"):
-        if encoding and ".dbf" in parts and not _decodes(parts[".dbf"], encoding):
-            continue
-        with contextlib.suppress(UnicodeError):
-            frame = pyogrio.read_dataframe(path, encoding=encoding, force_2d=True, on_invalid="fix")
-            break
+    table = parts[".dbf"].read_bytes() if ".dbf" in parts and not stated else b""
+    encoding = None if stated else encoding_of(table[int.from_bytes(table[8:10], "little") :])
+    try:
+        frame = pyogrio.read_dataframe(path, encoding=encoding, force_2d=True, on_invalid="fix")
+    except UnicodeError:  # such as a letter cut in two by the width of its field
+        frame = pyogrio.read_dataframe(path, encoding="latin1", force_2d=True, on_invalid="fix")
     crs = read_prj(parts[".prj"]) if ".prj" in parts else None
     return frame.set_crs(crs and crs.to_wkt(), allow_override=True)
-
-
-def _decodes(table: Path, encoding: str) -> bool:
-    data = table.read_bytes()
-    try:
-        data[int.from_bytes(data[8:10], "little") :].decode(encoding)
-    except UnicodeError:
-        return False
-    return True
 
 
 def _check_geopackage(path: Path) -> None:

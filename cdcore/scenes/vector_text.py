@@ -73,7 +73,7 @@ def _shape(geometry: Any) -> shapely.Geometry:
 
 
 def _flat(points: Any) -> np.ndarray:
-    return np.array([(point[0], point[1]) for point in points], float).reshape(-1, 2)
+    return np.asarray_chkfinite([(point[0], point[1]) for point in points], float).reshape(-1, 2)
 
 
 def _polygon(rings: list[np.ndarray]) -> shapely.Polygon:

@@ -95,6 +95,7 @@ def _ask(search: _Search) -> None:
         forget_choice()
         with explained(), st.spinner("Searching, and looking at the best scenes…"):
             search.offer = _find(service, search.area, event, days)
+            st.rerun()  # the next step's button is now the prominent one
 
 
 def _source() -> Service:
@@ -155,5 +156,6 @@ def _job_button(workspace: Workspace, subject: str, label: str, *, primary: bool
         navigation.go("scenes", tab="yours")
     if job and job.state != "cancelled":
         show_problem(job.message or "The download was interrupted. Try again.")
-    kind = "primary" if primary else "secondary"
-    return st.button(plain(label), key=f"start-{subject}", type=kind, icon=":material/download:")
+    return st.button(
+        plain(label), key=f"start-{subject}", type="primary" if primary else "secondary", icon=":material/download:"
+    )

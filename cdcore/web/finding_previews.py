@@ -16,7 +16,7 @@ from cdcore.scenes.catalogue.searching import Candidate, Candidates, ranked
 SHOWN = 4
 _LOOKED_AT = 6
 """More than are shown, since a cloudy tile may be clear over the area, and the other way round."""
-_SIDE = 240
+_SIDE = 340
 
 
 @dataclass(frozen=True)

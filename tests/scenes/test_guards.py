@@ -72,6 +72,11 @@ def test_a_tag_that_points_elsewhere(tmp_path, address, name):
         pixels_of(path)
 
 
+def test_a_crs_is_not_fetched(tmp_path, address):
+    (tmp_path / "a.png.aux.xml").write_text(f"<PAMDataset><SRS>{address}</SRS></PAMDataset>")
+    assert scene_of(write_raster(tmp_path / "b.png", IMAGE, {}).rename(tmp_path / "a.png")).grid.crs is None
+
+
 def test_hdf5_records_that_point_elsewhere(tmp_path):
     link = b"\x01\x08\x40\x01a\x0b\0\0b.nc\0/var\0"
     records = {

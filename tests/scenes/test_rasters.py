@@ -69,6 +69,12 @@ def test_what_is_not_an_image(tmp_path, name, content, cause):
         scene_of(tmp_path / name)
 
 
+def test_tags_in_a_legacy_encoding(tmp_path):
+    path = described(write_raster(tmp_path / "a.tif", IMAGE[:1]), "r#gion", TIFFTAG_IMAGEDESCRIPTION="r#gion")
+    path.write_bytes(path.read_bytes().replace(b"r#gion", b"r\xe9gion"))
+    np.testing.assert_array_equal(pixels_of(path).values, IMAGE[:1])
+
+
 def test_palette(tmp_path):
     path = write_raster(tmp_path / "a.tif", np.array([[0, 1, 2]], np.uint8), nodata=2)
     with rasterio.open(path, "r+") as file:

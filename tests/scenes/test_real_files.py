@@ -1,9 +1,12 @@
+import shutil
+
 import numpy as np
 import pytest
 import rasterio
 
 from cdcore.scenes.discovery import find_scenes
 from cdcore.scenes.opening import open_scene
+from tests.factories import write_raster
 from tests.scenes.helpers import pair_of, pixels_of, scene_of
 
 
@@ -34,3 +37,11 @@ def test_every_odd_raster_opens_and_reads(real_data):
     assert len(specs) == 27
     for scene in map(open_scene, specs):
         assert np.isfinite(scene.read(scene.grid.reduced(max(scene.grid.shape) // 100 + 1)).values).all()
+
+
+@pytest.mark.parametrize(("satellite", "added"), [("S2A", 0), ("S2B", 1000)])
+def test_real_sentinel_2_metadata_tells_the_offset(real_data, tmp_path, satellite, added):
+    safe = next((real_data / "formats" / "sentinel2_safe").glob(f"{satellite}*"))
+    shutil.copy(safe / "MTD_MSIL2A.xml", tmp_path)
+    path = write_raster(tmp_path / f"T33XWJ_{safe.name[11:26]}_B04_10m.tif", np.full((4, 4), 1234 + added, np.uint16))
+    np.testing.assert_allclose(pixels_of(path).values, 0.1234, atol=1e-6)

@@ -51,6 +51,27 @@ def test_encodings(tmp_path, name, encoding):
     check(tmp_path / name)
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Улица Ленина, дом", "cp1251"), ("東京都の学校です", "cp932"), ("北京市第一中学", "gbk")]
+)
+@pytest.mark.parametrize("ending", ["geojson", "shp"])
+def test_legacy_encodings_of_other_scripts(tmp_path, name, encoding, ending):
+    frame, path = FRAME.assign(name=name), tmp_path / f"a.{ending}"
+    if ending == "shp":
+        frame.to_file(path, encoding=encoding)
+        (tmp_path / "a.cpg").unlink()
+    else:
+        path.write_text(frame.to_json(ensure_ascii=False), encoding)
+    assert read_features(path, GRID)["name"][0] == name
+
+
+def test_a_stray_byte_spoils_only_itself(tmp_path):
+    (tmp_path / "a.geojson").write_bytes(
+        FRAME.assign(name="#éèêëà").to_json(ensure_ascii=False).encode().replace(b"#", b"\xeb")
+    )
+    assert read_features(tmp_path / "a.geojson", GRID)["name"][0][1:] == "éèêëà"
+
+
 def test_a_zipped_legacy_shapefile_and_a_kmz(tmp_path):
     (tmp_path / "parts").mkdir()
     FRAME.to_file(tmp_path / "parts" / "a.shp", encoding="cp1252")

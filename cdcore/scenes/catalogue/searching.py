@@ -98,7 +98,8 @@ def _candidate(items: list[Item], service: Service, area: shapely.Geometry, even
         ) if item.collection in service.collections else 0
 
     outlines = {item: shapely.make_valid(shapely.from_wkt(item.footprint)) for item in sorted(items, key=preference)}
-    left, shares = area, {}
+    left = area
+    shares: dict[Item, float] = {}
     while outlines:
         gains = {item: round(outline.intersection(left).area / area.area, 2) for item, outline in outlines.items()}
         best = max(gains, key=gains.__getitem__)

@@ -27,9 +27,9 @@ def check_sidecars(path: Path) -> None:
     for sidecar, driver in zip(sidecars, drivers, strict=True):
         # An .aux file is only opened if it starts like an ERDAS file; other programs use the ending too.
         foreign = sidecar.suffix.lower() == ".aux" and not head_of(sidecar).upper().startswith(b"EHFA")
-        if driver not in ("GTiff", "HFA") and not foreign:
+        if driver != ("HFA" if sidecar.suffix.lower() in (".aux", ".rrd") else "GTiff") and not foreign:
             raise UnreadableSceneError(
-                f"{sidecar.name}, beside {path.name}, is not a TIFF or ERDAS file, as it should be. Remove it."
+                f"{sidecar.name}, beside {path.name}, is not the kind of file that its name says. Remove it."
             )
     for sidecar, driver in zip(sidecars, drivers, strict=True):
         if driver == "GTiff":

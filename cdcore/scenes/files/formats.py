@@ -148,7 +148,7 @@ def _netcdf(path: Path, file: DatasetReader) -> bool:
 
     try:
         netcdf_file(path, mmap=True).close()
-    except (ValueError, TypeError, IndexError):
+    except (ValueError, TypeError, LookupError):
         return False
     return True
 

@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass
 
 from cdcore.grid import Grid
-from cdcore.scenes.scene import RadarUnit, Sensor
+from cdcore.scenes.scene import Sensor
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,4 @@ class Facts:
     """Whether someone may have taken the offset out already, so that the pixels have to confirm it."""
     nodata: float | None = None
     extent: Grid | None = None
-    radar_unit: RadarUnit | None = None
     gains: tuple[tuple[float, float], ...] = ()
-    warnings: tuple[str, ...] = ()

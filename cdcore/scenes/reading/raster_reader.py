@@ -25,6 +25,7 @@ from cdcore.scenes.scene import Patch
 
 _COPY_ABOVE = 4_000_000
 """Pixels. Smaller files are averaged afresh on each read."""
+_MOST_AVERAGED = 512
 _TILE = 1280
 _MOST_WINDOW_SIDE = 4096
 _STEPS = 256
@@ -58,8 +59,8 @@ class RasterReader:
     def _level_for(self, across: float, down: float) -> tuple[Level, Affine]:
         """The level, and its pixels in those of the file."""
         level, scale = self._stored_level(min(across, down))
-        across = min(math.floor(across / scale.a + 0.3), level.box.width)
-        down = min(math.floor(down / scale.e + 0.3), level.box.height)
+        across = min(math.floor(across / scale.a + 0.3), level.box.width, _MOST_AVERAGED)
+        down = min(math.floor(down / scale.e + 0.3), level.box.height, _MOST_AVERAGED)
         if max(across, down) <= 1:
             return level, scale
         across, down = max(across, 1), max(down, 1)
