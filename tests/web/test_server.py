@@ -44,7 +44,7 @@ def test_a_killed_server_takes_its_job_along_and_loses_nothing(tmp_path, monkeyp
     assert unfinished.result.hotspots.equals(finished.result.hotspots)
 
 
-def test_streamlit_run_from_anywhere_makes_a_token_that_guards_every_route(tmp_path):
+def test_a_shared_server_under_streamlit_run_guards_every_route_and_remote_host(tmp_path):
     command = ("-m", "streamlit", "run", str(SITE / "app.py"), "--server.port=0", "--server.baseUrlPath=change")
     with (
         Server(tmp_path, command, public_hosts="maps.test") as server,
@@ -53,6 +53,7 @@ def test_streamlit_run_from_anywhere_makes_a_token_that_guards_every_route(tmp_p
         assert server.url.startswith("http://127.0.0.1:") and server.url.endswith("/change/")
         wait_for(lambda: web.get(f"{server.url}_stcore/health").status_code == 200)
         assert server.workspace.jobs.latest(demo.SUBJECT)
+        fetch = server.workspace.jobs.submit(AddAddress(url=f"{server.url}scene.tif"))
         stream = f"{server.url.replace('http', 'ws')}_stcore/stream"
         guarded = ["", "detect", "assets/shell/theme.css", "assets/leaflet/leaflet.css", "_stcore/host-config"]
         assert {web.get(server.url + path).status_code for path in [*guarded, "api/scenes/1/thumbnail"]} == {401}
@@ -63,13 +64,7 @@ def test_streamlit_run_from_anywhere_makes_a_token_that_guards_every_route(tmp_p
         assert web.get(f"{server.url}api/scenes/1/thumbnail").status_code == 404
         with connect(stream, proxy=None, additional_headers={"Cookie": web.get(server.url).request.headers["cookie"]}):
             pass
-
-
-def test_a_shared_server_contacts_no_host_that_its_operator_has_not_listed(tmp_path):
-    with Server(tmp_path, demo=False, token="0123456789abcdef") as server:
-        jobs = server.workspace.jobs
-        job = jobs.submit(AddAddress(url=f"{server.url}scene.tif"))
-        assert "CDCORE_REMOTE_HOSTS" in wait_for(lambda: jobs.get(job.id).message)
+        assert "CDCORE_REMOTE_HOSTS" in wait_for(lambda: server.workspace.jobs.get(fetch.id).message)
 
 
 def test_a_port_in_use_is_explained(tmp_path):
