@@ -32,6 +32,8 @@ def describe(sums: Sums, nfa: np.ndarray, survey: Survey, calibration: Calibrati
     after_grey = survey.normalisation.apply(before.bands, after.bands)[1].mean(0)
     step = (after_grey - before.grey) / (survey.before.mean(0).std() + 1e-12)
     cloud = likely_clouds(sums, before, after, survey)
+    hint = hints(before, after, survey)
+    hint[cloud] = None
     rows, columns = np.divmod(sums.peak_at, grid.width)
     return pd.DataFrame(
         {
@@ -49,7 +51,7 @@ def describe(sums: Sums, nfa: np.ndarray, survey: Survey, calibration: Calibrati
             "std_before": _significant(before.spread),
             "mean_after": _significant(after_grey),
             "std_after": _significant(after.spread * np.mean(survey.normalisation.gain)),
-            "hint": pd.Series(np.where(cloud, None, hints(before, after, survey)), dtype=object),
+            "hint": pd.Series(hint, dtype=object),
             "likely_cloud": cloud,
         }
     )

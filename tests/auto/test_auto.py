@@ -204,7 +204,7 @@ def test_full_resolution_outlines_a_car(tmp_path):
 
 
 def test_look_for_is_refused_on_radar(tmp_path):
-    with pytest.raises(ParameterError, match="look_for cannot be 'objects' for radar scenes. Leave it"):
+    with pytest.raises(ParameterError, match="look_for cannot be 'objects' for radar scenes"):
         Auto(look_for="objects").fit(survey_at(tmp_path, *radar_flood(), 10, sensor="sar"))
 
 

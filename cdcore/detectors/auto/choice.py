@@ -24,6 +24,7 @@ LookFor = Literal["auto", "objects", "land-cover"]
 
 _WORKING_METRES = 1.5
 """Finer pixels are merged up to this size. Their detail is mostly shadow and lean."""
+_LAND_COVER_METRES = 6.0
 _ROOF_METRES, _BUILDING_METRES = 0.9, 3.0
 _CLOSE_MATCH = 0.3
 """Under this median disagreement of the edges, the dates share their season and their viewing angle."""
@@ -42,7 +43,8 @@ class Choice:
 def choose(survey: Survey, look_for: LookFor, *, full_resolution: bool) -> Choice:
     pair = survey.pair
     metres = pair.grid.pixel_size or _likely_metres(pair)
-    step = 1 if full_resolution else step_within(_WORKING_METRES / metres)
+    working = _LAND_COVER_METRES if look_for == "land-cover" else _WORKING_METRES
+    step = 1 if full_resolution else step_within(working / metres)
     views = [View.of(block, step) for block in survey.blocks]
     evidence, reason = _evidence(pair, views, metres, look_for)
     registered = pair.registration.status in ("aligned", "corrected")

@@ -35,7 +35,7 @@ class Auto(Method):
     full_resolution: bool = Field(
         False,
         title="Full resolution",
-        description="Do not merge pixels finer than a metre. Finds things as small as cars, and more false alarms.",
+        description="Do not merge fine pixels. Outlines things as small as cars, and gives more false alarms.",
     )
 
     def fit(self, survey: Survey) -> Detector:

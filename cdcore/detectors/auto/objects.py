@@ -19,7 +19,7 @@ _LOST_TEXTURE = 0.6
 """Losing texture counts for less than gaining it, since haze, blur and harvest also take it away."""
 _OUTLINE_SHARE = 0.65
 _USUAL_MULTIPLES = (1.4, 5)
-_LEAST_OUTLINE, _LEAST_PEAK, _PEAK_MULTIPLE = 1.0, 1.4, 1.25
+_LEAST_OUTLINE, _LEAST_PEAK, _PEAK_MULTIPLE = 1.0, 1.7, 1.25
 _LEAST_AREA = 40
 
 Colours = tuple[list[int], list[int]]

@@ -39,7 +39,7 @@ class Sky:
         thick = 0
         for view in views:
             one_date = (view.before[blue] > _THICK * before[blue]) ^ (view.after[blue] > _THICK * after[blue])
-            thick += np.count_nonzero(cv2.erode((one_date & view.valid).view(np.uint8), np.ones((5, 5), np.uint8)))
+            thick += cv2.countNonZero(cv2.erode((one_date & view.valid).view(np.uint8), np.ones((5, 5), np.uint8)))
         cloudy = thick > _CLOUDY_SHARE * sum(np.count_nonzero(view.valid) for view in views)
         return cls(blue, red, infrared, (before, after)) if cloudy else None
 

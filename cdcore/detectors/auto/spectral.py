@@ -93,7 +93,8 @@ class Spectral(Evidence):
         # IR-MAD is blind to what the stable ground also does, and ratios to what keeps the brightness.
         colour = np.sqrt(blur(self.alteration.distance(soft.before, soft.after), 0.5) * (blur(ratio, 0.7) + 0.02))
         rarity = blur(np.minimum(self.rarities[0](before), self.rarities[1](after)), _SOFTEN)
-        edges = disagreement(*map(Edges.of, (view.before, view.after), self.edge_units), _EDGES, lean=False)
+        earlier, later = map(Edges.of, (view.before, view.after), self.edge_units)
+        edges = disagreement(earlier, later, _EDGES, lean=False)
         return [
             Cue("Colour", "The colour is not what the unchanged ground predicts.", colour),
             Cue(*EDGES_CUE, enlarge((edges + 0.1) ** self.grain.edges, 2, colour.shape)),

@@ -41,7 +41,8 @@ class Palette:
         table = np.stack([brightness, greenness, saturation, blueness - powers @ trend])
         centres, spreads = np.median(table, 1), table.std(1) + _COLOUR_NOISE
         shade = (np.percentile(brightness, _SHADED_SHARE) - centres[0]) / spreads[0]
-        return cls(unit, *(part.astype(np.float32) for part in (trend, centres, spreads)), float(shade))
+        trend, centres, spreads = (part.astype(np.float32) for part in (trend, centres, spreads))
+        return cls(unit, trend, centres, spreads, float(shade))
 
     def __call__(self, rgb: np.ndarray) -> Surface:
         *table, tone = _colours(rgb, self.unit)
