@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -23,6 +24,7 @@ NONE, UNCHANGED, CHANGED = 0, 1, 2
 BRUSH_RADIUS = 3.0
 """Pixels, for points and lines that state no `radius_px`."""
 
+_ARRAYS = ("row", "column", "changed", "weight", "example")
 _TILE = 1024
 _DAB_AREA = 40
 _PIXELS_A_DAB = 24
@@ -59,8 +61,13 @@ class Examples:
         return len(np.unique(self.example[~self.changed]))
 
     def take(self, kept: np.ndarray) -> "Examples":
-        names = ("row", "column", "changed", "weight", "example")
-        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+        return replace(self, **{name: getattr(self, name)[kept] for name in _ARRAYS})
+
+    @staticmethod
+    def concatenate(parts: list["Examples"]) -> "Examples":
+        """Of parts that number their examples alike."""
+        arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
+        return replace(parts[0], **arrays)
 
 
 def read_examples(path: Path, grid: Grid) -> Examples:
@@ -109,13 +116,8 @@ def _thinned(spans: Spans, changed: np.ndarray) -> Examples:
 
 def _joined(parts: list[Examples]) -> Examples:
     first = np.cumsum([0] + [part.example.max(initial=-1) + 1 for part in parts])
-    return Examples(
-        np.concatenate([part.row for part in parts]),
-        np.concatenate([part.column for part in parts]),
-        np.concatenate([part.changed for part in parts]),
-        np.concatenate([part.weight for part in parts]),
-        np.concatenate([part.example + start for part, start in zip(parts, first, strict=False)]),
-    )
+    renumbered = [replace(part, example=part.example + start) for part, start in zip(parts, first, strict=False)]
+    return Examples.concatenate(renumbered)
 
 
 def _from_raster(path: Path, grid: Grid) -> Examples:

@@ -93,6 +93,11 @@ class Features:
         step = 1 if pair.grid.box.size <= _FULL_DETAIL_UP_TO else 2
         return cls(*_palettes(survey), step, pair.same_bands, pair.sensor == "sar", scope)
 
+    @property
+    def colours(self) -> slice:
+        """The places among the features of the plain colours of both dates."""
+        return slice(1, 1 + len(self.before.mix) + len(self.after.mix))
+
     def view(self, block: Block) -> "View":
         """The block must start on a multiple of ALIGNMENT."""
         below, beside = (-side % ALIGNMENT for side in block.box.shape)

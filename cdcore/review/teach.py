@@ -140,7 +140,7 @@ def _calibration(guess: np.ndarray, step: int, pixel_size: float | None) -> Cali
     centre, spread = min(float(np.median(stable)), 0.1), float(np.clip(stable.std(), 0.05, 0.1))
     smallest = int(np.clip(_SMALLEST_M2 / (pixel_size or 1) ** 2, 6, 64))
     null = Null(centre=round(centre, 3), spread=round(spread, 3), cell=(2 * step) ** 2)
-    return Calibration(level=0.5, peak=0.55, null=null, min_area_px=smallest, tidy_px=0)
+    return Calibration(level=0.5, peak=0.6, null=null, min_area_px=smallest, tidy_px=0)
 
 
 def _correct(lesson: Lesson, method: Detector, used: str) -> CorrectedDetector:

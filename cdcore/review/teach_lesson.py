@@ -19,6 +19,10 @@ _MOST_TILES = 200
 _MOST_ROWS = 4000
 _UNMARKED_ROWS = 1500
 _MOST_SAMPLE_BLOCKS = 24
+_GROWTH = 7
+"""Cells."""
+_ALIKE = 0.4
+_GROWN_WEIGHT = 0.7
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,7 @@ def prepare_lesson(survey: Survey, features: Features, examples: Examples) -> Le
     blocks = survey.blocks[:: len(survey.blocks) // _MOST_SAMPLE_BLOCKS + 1]
     sampled = tuple((block, _some_pixels(block, _UNMARKED_ROWS // len(blocks))) for block in blocks)
     if blocks[0].box == survey.pair.grid.box:
-        (block, pixels), examples = sampled[0], _thinned(examples)
-        examples = examples.take(block.valid[examples.row, examples.column])
-        table = _features_at(features, block, *np.hstack([(examples.row, examples.column), pixels]))
+        examples, table = _marked_in(blocks[0], features, _thinned(examples), sampled[0][1])
     else:
         examples, marked = _around_examples(survey.pair, features, _thinned(_in_busiest_tiles(examples)))
         table = np.vstack(marked + [_features_at(features, block, *pixels) for block, pixels in sampled])
@@ -106,14 +108,28 @@ def _thinned(examples: Examples) -> Examples:
 
 
 def _around_examples(pair: Pair, features: Features, examples: Examples) -> tuple[Examples, list[np.ndarray]]:
-    tile, kept, tables = _tiles(examples), [], []
+    tile, found = _tiles(examples), []
     for index in range(tile.max() + 1):
-        members = np.flatnonzero(tile == index)
-        rows, columns = examples.row[members], examples.column[members]
-        around = Box.around(columns.min(), rows.min(), columns.max() + 1, rows.max() + 1)
-        block = pair.read(with_halo(around, REACH * features.step, pair.grid.box))
-        rows, columns = rows - block.box.top, columns - block.box.left
-        seen = block.valid[rows, columns]
-        kept.append(members[seen])
-        tables.append(_features_at(features, block, rows[seen], columns[seen]))
-    return examples.take(np.concatenate(kept)), tables
+        here = examples.take(tile == index)
+        around = Box.around(here.column.min(), here.row.min(), here.column.max() + 1, here.row.max() + 1)
+        block = pair.read(with_halo(around, (REACH + _GROWTH) * features.step, pair.grid.box))
+        found.append(_marked_in(block, features, here, np.zeros((2, 0), int)))
+    return Examples.concatenate([part for part, _ in found]), [table for _, table in found]
+
+
+def _marked_in(block: Block, features: Features, examples: Examples, extra: np.ndarray) -> tuple[Examples, np.ndarray]:
+    """The examples that were seen, with their features, and then the features of the `extra` rows and columns.
+
+    People dab the middle of a thing. So each pixel tries a random one nearby, which joins it if its colours match.
+    """
+    corner = np.array([[block.box.top], [block.box.left]])
+    examples = examples.take(block.valid[examples.row - corner[0], examples.column - corner[1]])
+    pixels, reach = np.array([examples.row, examples.column]) - corner, _GROWTH * features.step
+    nearby = pixels + np.random.default_rng(0).integers(-reach, reach + 1, pixels.shape)
+    nearby = nearby.clip(0, np.array(block.box.shape)[:, None] - 1)
+    table = _features_at(features, block, *np.hstack([pixels, nearby, extra]))
+    own, near, others = np.split(table, [pixels.shape[1], 2 * pixels.shape[1]])
+    alike = block.valid[*nearby] & (np.square(own - near)[:, features.colours].mean(1) < _ALIKE**2)
+    row, column = nearby + corner
+    grown = replace(examples, row=row, column=column, weight=examples.weight * _GROWN_WEIGHT).take(alike)
+    return Examples.concatenate([examples, grown]), np.vstack([own, near[alike], others])
