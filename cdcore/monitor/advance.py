@@ -29,7 +29,7 @@ def advance(step: Step, steps: Sequence[Step], layout: Layout, settings: Setting
     """Fills the folder of `step`, whole or not at all. `steps` are all that come before it."""
     new, bands = _placed(step, steps, layout, settings), (steps[0] if steps else step).kept.bands
     states, rule = States.after(steps, new.box), Rule.on(step.date, steps, settings)
-    followed = Followed.load(steps[-1].folder / FOLLOWED) if steps else Followed.none(len(bands))
+    followed = steps[-1].followed if steps else Followed.none(len(bands))
     with new_folder(step.folder) as folder:
         found = compare(new, steps, layout, states, rule, folder, runner)
         outlines = found.hotspots.geometry.to_numpy()

@@ -21,10 +21,10 @@ _COLUMNS = (
 
 def list_events(steps: Sequence[Step]) -> gpd.GeoDataFrame:
     """Ranked as hot spots are, but with the returns last."""
-    tables = [pd.DataFrame(step.changes).assign(step=step.number) for step in steps if len(step.changes)]
-    if not tables:
+    rows = [row | {"step": step.number} for step in steps for row in step.changes.rows]
+    if not rows:
         return gpd.GeoDataFrame(columns=_COLUMNS, geometry=[])
-    events = pd.concat(tables, ignore_index=True)
+    events = pd.DataFrame(rows).assign(geometry=np.concatenate([step.changes.outlines for step in steps]))
     events = events[~events.pop("ongoing")]
     events = events.iloc[rank_order(events)]
     events = events.iloc[np.argsort(events["undoes"].notna().to_numpy(), kind="stable")].reset_index(drop=True)

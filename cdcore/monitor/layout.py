@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import shapely
@@ -75,7 +75,8 @@ def fragment_name(row: int, column: int) -> str:
     return f"r{row}c{column}"
 
 
-def moved(shapes: shapely.Geometry | np.ndarray, across: float, down: float) -> shapely.Geometry | np.ndarray:
+def moved(shapes: Any, across: float, down: float) -> Any:
+    """A geometry, or an array of them."""
     return shapely.transform(shapes, lambda xy: xy + np.array([across, down]))
 
 

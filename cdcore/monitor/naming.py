@@ -46,7 +46,7 @@ def already_known(points: np.ndarray, reading: Reading, steps: Sequence[Step]) -
     known = np.zeros(reading.seen.shape, bool)
     for number in np.unique(reading.seen[reading.seen > reading.reference]).tolist():
         rows, columns = np.nonzero((reading.seen == number) & (reading.seen > reading.reference))
-        earlier = shapely.STRtree(steps[number - 1].changes.geometry.to_numpy())
+        earlier = shapely.STRtree(steps[number - 1].changes.outlines)
         hits = earlier.query(shapely.points(points[rows, columns] + 0.5), "dwithin", distance=1.5)[0]
         known[rows[hits], columns[hits]] = True
     return known.mean(1) > 1 - _LEAST_NEW

@@ -21,7 +21,7 @@ from cdcore.scenes.scene import Scene
 
 TIMELAPSE = "timelapse.gif"
 COLOURS = {LASTING: (255, 77, 109), NEW: (255, 196, 61), REVERTED: (56, 208, 255), RETURN: (196, 181, 253)}
-_SIDE, _FRAME_MS, _LAST_FRAME_MS = 1000, 1100, 2400
+_SIDES, _FRAME_MS, _LAST_FRAME_MS = (600, 1100), 1100, 2400
 _LEAST_SHARED = 0.2
 _BACKGROUND = (24, 30, 40, 255)
 
@@ -63,9 +63,9 @@ def _seen(step: Step) -> int:
 
 
 def _frames(watch: Watch, preset: str | None) -> Iterator[Image.Image]:
-    ground = None
+    ground, side = None, int(np.clip(max(watch.extent.shape), *_SIDES))
     for step in watch.steps:
-        pixels = picture(date_imagery(watch, step, preset), watch.grid, _SIDE)
+        pixels = picture(date_imagery(watch, step, preset), watch.grid, side)
         ground = blend(np.full_like(pixels, _BACKGROUND) if ground is None else ground, pixels, 1.0)
         events = watch.events[watch.events["step"] == step.number]
         kinds = {kind: group.geometry.to_numpy() for kind, group in events.groupby("persistence")}
@@ -77,7 +77,7 @@ def _frames(watch: Watch, preset: str | None) -> Iterator[Image.Image]:
 def _outlined(image: Image.Image, kinds: dict[str, np.ndarray], box: Box) -> Image.Image:
     """Outlines get the last places of the palette, so their colours stay exact however few pixels have them."""
     free = 256 - len(COLOURS)
-    frame = image.quantize(palette=image.reduce(3).quantize(free))
+    frame = image.quantize(palette=image.reduce(5).quantize(free))
     palette = [*(frame.getpalette() or []), *[0] * 768][: 3 * free]
     frame.putpalette([*palette, *(level for colour in COLOURS.values() for level in colour)])
     for index, kind in enumerate(COLOURS, free):

@@ -2,20 +2,24 @@
 
 import datetime
 import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
-import geopandas as gpd
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+import shapely
+from pydantic import BaseModel, ConfigDict
 
 from cdcore.align.registration import Registration
 from cdcore.errors import UnreadableRunError
 from cdcore.grid import Box, Grid
-from cdcore.hotspots.geojson import read_geojson
 from cdcore.monitor.archive import Kept
+from cdcore.monitor.following import Followed
 from cdcore.monitor.views import View
 
 RECORD, STATE, CHANGES, TALLY, FOLLOWED = "step.json", "state.tif", "changes.geojson", "fragments.npy", "followed.npz"
@@ -53,6 +57,14 @@ class StepRecord(BaseModel):
 
 
 @dataclass(frozen=True)
+class Changes:
+    """Not a data frame: making one for each of hundreds of steps would cost more than a new date does."""
+
+    rows: list[dict[str, Any]]
+    outlines: np.ndarray
+
+
+@dataclass(frozen=True)
 class Step:
     folder: Path
     number: int
@@ -66,12 +78,8 @@ class Step:
 
     @cached_property
     def record(self) -> StepRecord:
-        try:
+        with self._reading():
             return StepRecord.model_validate_json((self.folder / RECORD).read_bytes())
-        except (OSError, ValidationError) as error:
-            raise UnreadableRunError(
-                f"{self.folder} is missing or damaged. Delete it and run the watch again, which works that date anew."
-            ) from error
 
     @cached_property
     def view(self) -> View:
@@ -79,13 +87,31 @@ class Step:
         return View(self.kept.open(self.archive), record.box, Grid.from_json(record.source), record.registration)
 
     @cached_property
-    def changes(self) -> gpd.GeoDataFrame:
+    def changes(self) -> Changes:
         """Its events, and with a fixed baseline also the `ongoing` changes that an earlier date already had."""
-        return read_geojson(self.folder / CHANGES, WATCH_PIXELS, ("ongoing",))
+        with self._reading():
+            features = json.loads((self.folder / CHANGES).read_bytes())["features"]
+        outlines = shapely.from_geojson([json.dumps(feature["geometry"]) for feature in features])
+        return Changes([feature["properties"] for feature in features], np.asarray(outlines, object))
 
     @property
     def tally(self) -> np.ndarray:
-        return np.load(self.folder / TALLY)
+        with self._reading():
+            return np.load(self.folder / TALLY)
+
+    @property
+    def followed(self) -> Followed:
+        with self._reading():
+            return Followed.load(self.folder / FOLLOWED)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError, ValueError, BadZipFile) as error:
+            raise UnreadableRunError(
+                f"{self.folder} is missing or damaged. Delete it and run the watch again, which works that date anew."
+            ) from error
 
 
 def step_name(previous: str, kept: Kept) -> str:

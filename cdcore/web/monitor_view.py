@@ -113,8 +113,9 @@ def _offer_again(watches: Watches, stored: StoredWatch, job: Job | None) -> None
     else:
         st.info("This update did not finish. Trying again goes on from where it stopped.", icon=":material/info:")
     with st.container(horizontal=True):
-        if job:
-            st.button("Try again", type="primary", icon=":material/replay:", on_click=jobs.again, args=(job.id,))
+        if job and st.button("Try again", type="primary", icon=":material/replay:"):
+            jobs.again(job.id)
+            st.rerun()
         if job and stored.watch:
             st.button("Dismiss", on_click=_dismiss, args=(stored,))
         elif st.button("Discard this watch", icon=":material/delete:"):

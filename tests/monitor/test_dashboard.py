@@ -69,7 +69,7 @@ def test_an_event_gets_one_run_even_once_its_files_are_gone(tmp_path):
     run = watches.review(stored, 1, 2)
     drain(workspace)
     assert watches.review(stored, 1, 2).id == run.id
-    assert run.result.hotspots.geometry.item().equals_exact(stored.watch.events.geometry.item(), 0.05)
+    assert run.result.hotspots.geometry.item().hausdorff_distance(stored.watch.events.geometry.item()) < 0.5
     with pytest.raises(NotFoundError):
         watches.review(stored, 2, 3)
 

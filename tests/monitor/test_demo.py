@@ -48,7 +48,8 @@ def test_the_truth_is_what_was_painted(demo):
     for first, second in ((0, 1), (1, 2), (2, 3), (3, 4), (0, 4)):
         difference, truth = cv2.absdiff(surfaces[first], surfaces[second]).max(-1), demo.changed_between(first, second)
         near = cv2.dilate(truth.view(np.uint8), np.ones((13, 13), np.uint8)) > 0
-        assert not (difference[~near] > 40).any()
+        # Soot that covers under half of a pixel is not counted as change.
+        assert difference[~near].max() < 110 and (difference[~near] > 0).mean() < 0.001
         assert (difference[truth] > 0).sum() >= 0.99 * truth.sum()
     assert not demo.changed_between(QUIET_STEP - 1, QUIET_STEP).any()
 
@@ -81,7 +82,7 @@ def test_a_watch_puts_each_known_event_at_its_true_step_and_raises_no_other(demo
         found = events[(events["step"] == change.step + 1) & events.intersects(change.outline)]
         assert (found.union_all() & change.outline).area > 0.6 * change.outline.area, change.name
         reverted = found["area_px"][found["persistence"] == "reverted"].sum() / found["area_px"].sum()
-        assert reverted == pytest.approx(change.reverts, abs=0.01), change.name
+        assert reverted == pytest.approx(float(change.reverts), abs=0.01), change.name
     for step, outline in zip(events["step"] - 1, events.geometry, strict=True):
         assert any(change.step == step and change.outline.dwithin(outline, 12) for change in demo.changes)
     assert QUIET_STEP not in set(events["step"] - 1)

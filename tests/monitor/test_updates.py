@@ -30,9 +30,25 @@ from tests.monitor.series import DATES, area_file, image, outputs, scene, story,
 
 
 @pytest.fixture(scope="module")
-def in_order(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("in-order")
-    return outputs(update(story(folder / "scenes"), folder / "watch").watch.folder)
+def scenes(tmp_path_factory):
+    """To be left as they are."""
+    return story(tmp_path_factory.mktemp("scenes"))
+
+
+@pytest.fixture(scope="module")
+def in_order(scenes, tmp_path_factory):
+    return outputs(update(scenes, tmp_path_factory.mktemp("in-order")).watch.folder)
+
+
+@pytest.fixture(scope="module")
+def first_two(scenes, tmp_path_factory):
+    return update(scenes[:2], tmp_path_factory.mktemp("first-two")).watch.folder
+
+
+@pytest.fixture
+def started(first_two, tmp_path):
+    """A watch of the first two dates. Being a copy, it also shows that a watch can be moved."""
+    return shutil.copytree(first_two, tmp_path / "watch")
 
 
 def worked(done):
@@ -48,20 +64,16 @@ def test_a_growing_folder_is_worked_one_new_scene_at_a_time(tmp_path, in_order):
     assert outputs(inbox / "watch") == in_order
 
 
-def test_a_new_scene_reads_only_its_reference_however_many_came_before(tmp_path, monkeypatch):
-    scenes = story(tmp_path)
-    update(scenes[:3], tmp_path / "watch")
+def test_a_new_scene_reads_only_its_reference_however_many_came_before(scenes, started, monkeypatch):
     opened, view = [], Step.view.func
     monkeypatch.setattr(Step, "view", property(lambda step: opened.append(step.number) or view(step)))
-    update(scenes, tmp_path / "watch")
-    assert set(opened) == {3}
+    update(scenes[:3], started)
+    assert set(opened) == {2}
 
 
-def test_adding_a_scene_twice_does_nothing_even_under_another_name(tmp_path):
-    scenes = story(tmp_path)[:2]
-    update(scenes, tmp_path / "watch")
+def test_adding_a_scene_twice_does_nothing_even_under_another_name(scenes, started, tmp_path):
     written = (tmp_path / "watch/events.geojson").stat().st_mtime_ns
-    again = update([*scenes, shutil.copy(scenes[1], tmp_path / f"copy_{DATES[1]}.tif")], tmp_path / "watch")
+    again = update([*scenes[:2], shutil.copy(scenes[1], tmp_path / f"copy_{DATES[1]}.tif")], tmp_path / "watch")
     assert (again.lines()[0], len(again.watch.steps)) == ("Nothing new.", 2)
     assert (tmp_path / "watch/events.geojson").stat().st_mtime_ns == written
 
@@ -78,9 +90,8 @@ def test_a_late_scene_gives_the_same_files_as_one_in_order(tmp_path, in_order, l
     assert len(list((tmp_path / "watch" / STORE / "steps").iterdir())) == 4
 
 
-def test_a_killed_update_leaves_the_old_result_and_is_taken_up_again(tmp_path, in_order):
-    scenes = story(tmp_path / "scenes")
-    before = outputs(update(scenes[:2], tmp_path / "watch").watch.folder)
+def test_a_killed_update_leaves_the_old_result_and_is_taken_up_again(scenes, started, tmp_path, in_order):
+    before = outputs(started)
     script = """if True:
         import os, pathlib, sys
         from cdcore.blocks import Runner
@@ -89,19 +100,19 @@ def test_a_killed_update_leaves_the_old_result_and_is_taken_up_again(tmp_path, i
             if "2 of 2" in stage and done > 0.8:
                 os._exit(9)
         update_watch([sys.argv[1]], pathlib.Path(sys.argv[2]), {}, Runner(1, progress=die))"""
-    killed = subprocess.run([sys.executable, "-c", script, tmp_path / "scenes", tmp_path / "watch"], check=False)
+    killed = subprocess.run([sys.executable, "-c", script, scenes[0].parent, tmp_path / "watch"], check=False)
     assert killed.returncode == 9
     assert outputs(tmp_path / "watch") == before
 
     stages = set()
-    update([tmp_path / "scenes"], tmp_path / "watch", runner=Runner(1, progress=lambda stage, _: stages.add(stage)))
+    update([scenes[0].parent], tmp_path / "watch", runner=Runner(1, progress=lambda stage, _: stages.add(stage)))
     assert [stage for stage in stages if " of " in stage] == [f"{DATES[3]} (1 of 1)"]
     assert outputs(tmp_path / "watch") == in_order
     assert not list((tmp_path / "watch").rglob(".*"))
 
 
-def test_of_two_runs_at_once_the_second_waits_and_finds_nothing_to_do(tmp_path, in_order):
-    scenes, working, waiting = story(tmp_path), threading.Event(), threading.Event()
+def test_of_two_runs_at_once_the_second_waits_and_finds_nothing_to_do(scenes, started, tmp_path, in_order):
+    working, waiting = threading.Event(), threading.Event()
 
     def hold_on(stage, done):
         working.set()
@@ -111,16 +122,16 @@ def test_of_two_runs_at_once_the_second_waits_and_finds_nothing_to_do(tmp_path, 
         first = pool.submit(update, scenes, tmp_path / "watch", runner=Runner(1, progress=hold_on))
         assert working.wait(60)
         second = update(scenes, tmp_path / "watch", runner=Runner(1, progress=lambda *_: waiting.set()))
-    assert (len(first.result().worked), len(second.worked)) == (4, 0)
+    assert (len(first.result().worked), len(second.worked)) == (2, 0)
     assert outputs(tmp_path / "watch") == in_order
 
 
-def test_a_half_copied_file_in_a_folder_waits_for_the_next_run(tmp_path, in_order):
+def test_a_half_copied_file_in_a_folder_waits_for_the_next_run(started, tmp_path, in_order):
     last = story(tmp_path / "inbox")[-1]
     whole = last.read_bytes()
     last.write_bytes(whole[: len(whole) // 2])
     done = update([tmp_path / "inbox"], tmp_path / "watch")
-    assert len(done.worked) == 3
+    assert worked(done) == [DATES[2]]
     assert last.stem in done.warnings[0]
     last.write_bytes(whole)
     assert worked(update([tmp_path / "inbox"], tmp_path / "watch")) == [DATES[3]]
@@ -134,27 +145,27 @@ def test_a_rewritten_file_replaces_its_earlier_self(tmp_path):
     assert json.loads((tmp_path / "w/events.geojson").read_text())["features"] == []
 
 
-def test_settings_are_kept_until_they_are_changed(tmp_path):
-    scenes = story(tmp_path)
-    update(scenes[:2], tmp_path / "watch", reference="baseline")
-    assert update(scenes[:3], tmp_path / "watch").watch.settings.reference == "baseline"
+def test_settings_are_kept_until_they_are_changed(scenes, started, tmp_path):
     done = update([], tmp_path / "watch", min_area=1e6)
-    assert (len(done.worked), len(done.watch.events)) == (3, 0)
+    assert (len(done.worked), len(done.watch.events)) == (2, 0)
     assert "settings have changed" in done.warnings[0]
+    assert update(scenes[:2], started).watch.settings.min_area == 1e6
 
 
-def test_a_date_can_be_dropped(tmp_path):
-    update(story(tmp_path), tmp_path / "watch")
-    watch = update([], tmp_path / "watch", drop=[datetime.date.fromisoformat(DATES[2])]).watch
-    assert watch.events["persistence"].tolist() == ["lasting"]
-    assert len(list(watch.archive.iterdir())) == 3
+def test_a_date_can_be_dropped(started):
+    watch = update([], started, drop=[datetime.date.fromisoformat(DATES[1])]).watch
+    assert json.loads((started / "events.geojson").read_text())["features"] == []
+    assert len(list(watch.archive.iterdir())) == 1
 
 
-def test_a_moved_watch_goes_on(tmp_path, in_order):
-    scenes = story(tmp_path)
-    update(scenes[:3], tmp_path / "here").watch.folder.rename(tmp_path / "there")
-    assert worked(update(scenes, tmp_path / "there")) == [DATES[3]]
-    assert outputs(tmp_path / "there") == in_order
+@pytest.mark.parametrize("part", ["step.json", "followed.npz"])
+def test_a_damaged_step_says_how_to_mend_it(scenes, started, part):
+    step = sorted((started / STORE / "steps").iterdir())[1]
+    (step / part).write_text("{")
+    with pytest.raises(UnreadableRunError, match=f"{step.name} is missing or damaged. Delete it"):
+        update(scenes[:3], started)
+    shutil.rmtree(step)
+    assert len(update([], started).watch.events) == 1
 
 
 def not_an_image(folder):

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from cdcore.scenes.demo import materials as made_of
 from cdcore.scenes.demo.buildings import Building
 from cdcore.scenes.demo.canvas import Brush, Frame, Material, curve
@@ -74,7 +72,9 @@ def build_airfield(site: Site) -> None:
 
 def _taxiways(site: Site) -> None:
     end = _THRESHOLD + 14
-    knots = [((1100, _TAXIWAY), (end + 80, _TAXIWAY), (end, _TAXIWAY), (end, _TAXIWAY + 50), (end, _RUNWAY))]
+    knots: list[tuple[tuple[int, int], ...]] = [
+        ((1100, _TAXIWAY), (end + 80, _TAXIWAY), (end, _TAXIWAY), (end, _TAXIWAY + 50), (end, _RUNWAY))
+    ]
     knots += [((u - 70, _TAXIWAY), (u - 20, _TAXIWAY), (u + 50, _RUNWAY), (u + 110, _RUNWAY)) for u in (420, 780)]
     knots += [((u, _APRON + 46), (u, _TAXIWAY), (u + side, _TAXIWAY)) for u in (300, 690) for side in (-40, 40)]
     paths = [curve(*PLAN.points(*path)).tolist() for path in knots]
@@ -110,7 +110,7 @@ def _runway(site: Site) -> None:
         brush.stroke(frame.points((u, v), (u + site.dice.uniform(20, 90), v)), 0.5, rubber)
     for side in (-1, 1):
         brush.stroke(frame.points((0, side * 23.5), (1000, side * 23.5)), 0.5, paint)
-        for v in np.arange(4, 21, 5):
+        for v in range(4, 21, 5):
             brush.fill(frame.rectangle(26, side * v, 40, 2.2), paint)
         brush.fill(frame.rectangle(270, side * 14, 52, 6), paint)
         for u in (170, 400, 520):

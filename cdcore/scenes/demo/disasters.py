@@ -57,8 +57,7 @@ class Blast:
 
     @property
     def outline(self) -> shapely.Geometry:
-        scorched = max(shapely.get_parts(_traced(self.reach < 1, self.box)), key=lambda part: part.area)
-        return shapely.Polygon(scorched.exterior)
+        return _traced(self.reach < 1, self.box)
 
     def paint(self, surface: Surface) -> None:
         self._scorch(surface.cut(self.box))
@@ -85,7 +84,9 @@ class Blast:
             *tilt,
             cv2.convertScaleAbs(rough, alpha=22, beta=165),
         ]
-        ground.cover(ramp(self.reach, 1.1, 0.9), cv2.addWeighted(ash, 0.84, ground.colour, 0.16, 0), cv2.merge(relief))
+        ground.cover(
+            ramp(self.reach, 1.06, 0.94), cv2.addWeighted(ash, 0.84, ground.colour, 0.16, 0), cv2.merge(relief)
+        )
 
     def _ruin(self, brush: Brush, building: Building, dice: Random) -> None:
         a, b = building.length / 2, building.width / 2

@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 
 from cdcore.scenes.demo import materials as made_of
-from cdcore.scenes.demo.buildings import Building
+from cdcore.scenes.demo.buildings import Building, Roof
 from cdcore.scenes.demo.canvas import Frame, Material, curve
 from cdcore.scenes.demo.site import Site
 from cdcore.scenes.demo.streets import AVENUES, STREETS, car_park, on_plan, plan_path
@@ -15,6 +15,7 @@ from cdcore.scenes.demo.streets import AVENUES, STREETS, car_park, on_plan, plan
 # One letter a block, north first; see _BUILDERS.
 _ZONING = ("hhhhppp", "hhhphhp", "hhhsnhh", "cqcahih", "ccchhvh", "hhphitp")
 _KERB = 8
+_PITCHED: tuple[Roof, ...] = ("gable", "hip")
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def build_quarters(site: Site) -> None:
 
 def house(dice: Random, frame: Frame, material: Material) -> Building:
     length, width, height = dice.uniform(17, 23), dice.uniform(12, 15.5), dice.uniform(4, 6)
-    roof, wing = dice.choice(("gable", "hip")), None
+    roof, wing = dice.choice(_PITCHED), None
     if dice.random() < 0.55:
         at = frame.moved(dice.choice((-1, 1)) * (length / 2 - 5.2), width / 2 - 1, 90)
         wing = Building(at, 14.5, 10, height - 0.4, roof, material)
