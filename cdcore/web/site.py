@@ -49,6 +49,7 @@ def prepare(settings: Settings) -> None:
     context.use(settings)
     atexit.register(claim(context.workspace()).release)
     os.environ.setdefault("CDCORE_CACHE", str(context.workspace().root / "cache" / "scenes"))
+    os.environ.setdefault("GDAL_CACHEMAX", "128")  # megabytes; by default it grows to a twentieth of the memory
     if settings.shared and hosts.SETTING not in os.environ:
         hosts.allow_only(())
     with (ASSETS / "shell" / "streamlit.toml").open("rb") as file:

@@ -7,6 +7,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from cdcore.errors import OutputError
+from cdcore.scenes import sources
 from cdcore.storage import write_atomically, writing
 from cdcore.workspace.jobs import Job
 from cdcore.workspace.preview import open_preview
@@ -76,7 +77,7 @@ def _follow_move(workspace: Workspace) -> None:
     old, new = Marker.read(workspace.root / MARKER).root, workspace.root
     if old == new:
         return
-    prefixes = [(_in_json(old / area), _in_json(new / area)) for area in ("files", *_HOLDING_PATHS)]
+    prefixes = [(_in_json(old / area), _in_json(new / area)) for area in AREAS]
     for path in [path for area in _HOLDING_PATHS for path in (new / area).rglob("*.json")]:
         moved = stored = path.read_bytes()
         for before, after in prefixes:
@@ -93,6 +94,7 @@ def _in_json(path: Path) -> bytes:
 
 def empty_cache(workspace: Workspace) -> None:
     """Open scenes may point into the cache, so they are let go too."""
+    sources.release_files()
     remove_folder(workspace.root / "cache")
     open_preview.cache_clear()
     open_result.cache_clear()

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cdcore.errors import ParameterError
+from cdcore.scenes import sources
 from cdcore.workspace.records import remove_folder
 from cdcore.workspace.runs import StoredRun
 from cdcore.workspace.scenes import StoredScene
@@ -36,10 +37,11 @@ class Usage:
 
 
 def measure(workspace: Workspace) -> Usage:
-    files, runs, watches, cache, tmp = (
-        folder_size(workspace.root / name) for name in ("files", "runs", "watches", "cache", "tmp")
-    )
-    return Usage(files, runs, watches, cache + tmp, shutil.disk_usage(workspace.root).free)
+    def size(*areas: str) -> int:
+        return sum(folder_size(workspace.root / area) for area in areas)
+
+    free = shutil.disk_usage(workspace.root).free
+    return Usage(size("files", "samples", "references"), size("runs"), size("watches"), size("cache", "tmp"), free)
 
 
 def folder_size(folder: Path) -> int:
@@ -92,6 +94,7 @@ def release_files(workspace: Workspace, names: Iterable[str], *, despite_jobs: b
     jobs = [] if despite_jobs else [job.model_dump_json() for job in workspace.jobs.active()]
     in_use = {name for text in records + jobs for name in _HELD_FILES.findall(text)}
     for name in set(names) - in_use:
+        sources.release_files()  # an open file keeps its room
         remove_folder(workspace.root / "files" / name)
 
 

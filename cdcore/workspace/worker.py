@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 from cdcore.blocks import Runner
 from cdcore.errors import CdcoreError
+from cdcore.scenes import sources
 from cdcore.workspace.jobs import Job, State
 from cdcore.workspace.tasks import load_task
 from cdcore.workspace.workspace import Workspace
@@ -86,6 +87,7 @@ def main(options: WorkerOptions) -> None:
     while True:
         job = workspace.jobs.get(orders.get())
         send(perform(job, workspace, Runner(options.workers, options.scheduler, progress=_throttled(send))))
+        sources.release_files()  # the user may delete them while this process idles
 
 
 def _crash(kind: type[BaseException], error: BaseException, trace: object) -> None:

@@ -16,7 +16,7 @@ from cdcore.workspace.scenes import Scenes
 
 MARKER = "workspace.json"
 _LONGEST_NAME = 32
-AREAS = ("scenes", "files", "runs", "jobs", "watches", "cache")
+AREAS = ("scenes", "files", "samples", "references", "runs", "jobs", "watches", "cache")
 
 
 class Marker(Stored):
