@@ -34,6 +34,7 @@ Report = Annotated[bool, Option("--report", help="Also write report.html, the si
 Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="Where the file does not tell it.")]
 Bands = Annotated[str | None, Option(metavar="NAMES", help="In the file's order, such as blue,green,red,nir.")]
 RadarUnit = Annotated[str | None, Option(metavar="amplitude|power|db", help="Where it was misjudged.")]
+Register = Annotated[bool | None, Option("--register/--no-register", help="Measure and remove misalignment.")]
 Mask = Annotated[Path | None, Option(metavar="FILE", help="A raster or vector file of what to leave out.")]
 
 
@@ -74,7 +75,7 @@ def detect(
     mask_after: Mask = None,
     radar_unit_before: RadarUnit = None,
     radar_unit_after: RadarUnit = None,
-    no_register: Annotated[bool, Option("--no-register", help="Compare the scenes just as they lie.")] = False,
+    register: Register = True,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -89,7 +90,7 @@ def detect(
         before=scene(before, date_before, bands_before, mask_before, radar_unit_before),
         after=scene(after, date_after, bands_after, mask_after, radar_unit_after),
         method=method, parameters=_parameters(settings), sensor=sensor, pixel_size=pixel_size, aoi=locate(aoi),
-        examples=locate(examples), footprints=locate(footprints), registration=not no_register,
+        examples=locate(examples), footprints=locate(footprints), registration=register,
         cut={"sensitivity": sensitivity, "min_area": min_area, "epsilon": epsilon},
     )  # fmt: skip
     _run(request, out, report, workers, scheduler)
@@ -125,6 +126,7 @@ def monitor(
     min_area: MinArea = None,
     sensor: Sensor = None,
     pixel_size: PixelSize = None,
+    register: Register = None,
     drop: Annotated[list[datetime] | None, Option(formats=["%Y-%m-%d"], help="A date to take out.")] = None,
     timelapse: Annotated[bool, Option("--timelapse", help="Also write timelapse.gif.")] = False,
     workers: Workers = None,
@@ -137,7 +139,7 @@ def monitor(
     options = {
         "method": method, "parameters": _parameters(settings) or None, "max_interval": max_interval, "on_gap": on_gap,
         "reference": reference, "fragment": fragment, "resolution": resolution, "sensitivity": sensitivity,
-        "min_area": min_area, "sensor": sensor, "pixel_size": pixel_size,
+        "min_area": min_area, "sensor": sensor, "pixel_size": pixel_size, "registration": register,
     }  # fmt: skip
     given = {key: value for key, value in options.items() if value is not None}
     with _progress_line() as progress:

@@ -34,7 +34,7 @@ INPUTS = "run-inputs"
 
 _COLUMNS = (
     "id", "rank", "score", "log10_nfa", "kind", "direction", "area_m2", "area_px", "centroid_x", "centroid_y",
-    "mean_before", "std_before", "mean_after", "std_after",
+    "mean_before", "std_before", "mean_after", "std_after", "hint", "likely_cloud",
 )  # fmt: skip
 
 
