@@ -150,8 +150,10 @@ class Trimmer:
         change = SignedChange.of(survey, None, usual_smoothing(survey))
         if survey.pair.sensor == "mixed":
             change = _inverted_if_closer(change, survey)
-        gap = _GAP if (survey.pair.grid.pixel_size or math.inf) < _FINE_METRES else 1
-        unit = cls(change.as_ratio(survey, _PEDESTAL) if survey.pair.sensor == "sar" else change, 1.0, gap)
+        fine = survey.pair.sensor == "optical" and (survey.pair.grid.pixel_size or math.inf) < _FINE_METRES
+        unit = cls(
+            change.as_ratio(survey, _PEDESTAL) if survey.pair.sensor == "sar" else change, 1.0, _GAP if fine else 1
+        )
         sizes = np.concatenate([unit._size(block)[block.valid][::7] for block in survey.blocks])
         # The second keeps outlines tight where the dates are all but identical.
         return replace(unit, typical=max(float(np.median(sizes)), 0.02 * float(np.percentile(sizes, 99.9)), 1e-12))
