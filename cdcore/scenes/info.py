@@ -42,9 +42,9 @@ class SceneInfo(BaseModel):
             ("Sensor", ", ".join(filter(None, (kind, self.instrument, self.radar_unit)))),
             ("Size", f"{self.width} × {self.height} px, {self.data_type}"),
             ("Bands", ", ".join(self.bands) + (" (assumed)" if self.bands_assumed else "")),
-            ("Coordinate system", self.crs or "none"),
+            ("CRS", self.crs or "none"),
             ("Pixel size", f"{self.pixel_size:.4g} m" if self.pixel_size else "unknown"),
-            ("West, south, east, north", ", ".join(f"{edge:.5f}" for edge in self.bounds or ()) or "unknown"),
+            ("W, S, E, N", ", ".join(f"{edge:.5f}" for edge in self.bounds or ()) or "unknown"),
             ("Cloud mask", ", ".join(self.masks) or "none"),
         ]
 

@@ -297,4 +297,4 @@ def test_each_time_step_of_a_netcdf_is_a_scene(tmp_path):
 
 def test_description(tmp_path):
     rows = dict(describe_scene(scene_of(write_raster(tmp_path / "2024-03-15.tif", IMAGE))).rows())
-    assert (rows["Date"], rows["Coordinate system"], rows["Size"]) == ("2024-03-15", "EPSG:32633", "128 × 96 px, uint8")
+    assert (rows["Date"], rows["CRS"], rows["Size"]) == ("2024-03-15", "EPSG:32633", "128 × 96 px, uint8")
