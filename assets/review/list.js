@@ -17,6 +17,7 @@ const SUBJECTS = {
   hotspots: {
     columns: [["rank", "Rank"], ["kind", "Kind"], ["area", "Area"], ["strength", "NFA", NFA]],
     kinds: Object.keys(KINDS),
+    footnote: "NFA: false alarms expected by chance. Smaller is stronger.",
     nothing: "No change was found at this sensitivity. Try Screening above, or show an example under Teach it.",
     cells(feature) {
       const { meter, nfa } = strengthOf(feature);
@@ -35,6 +36,7 @@ const SUBJECTS = {
       ["strength", "Score", "From 0, unchanged, to 1, surely changed"],
     ],
     kinds: ["changed", "unchanged", "not analysed"],
+    footnote: "Score: from 0, unchanged, to 1, surely changed.",
     nothing: "The file holds no footprint.",
     cells: (feature) => [
       [
@@ -59,6 +61,7 @@ export class List {
       {},
       this.bar,
       el("div.table", { role: "grid", "aria-label": "Ranked list" }, this.head, this.scroller),
+      el("small.footnote", {}, this.spec.footnote),
     );
     this.#buildFilters();
     new ResizeObserver(() => this.#drawRows()).observe(this.scroller);

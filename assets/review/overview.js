@@ -1,6 +1,6 @@
 // What the card shows before anything is chosen: what was found, and how to start.
 import { el, icon, show } from "../map/dom.js";
-import { KINDS, NFA, count, swatch } from "./wording.js";
+import { KINDS, count, swatch } from "./wording.js";
 
 export function startButton(queue, label) {
   return el(
@@ -45,7 +45,7 @@ export function hotspotOverview(queue, openTab) {
       element,
       el("h2", {}, preview ? `First look: ${heading.toLowerCase()}` : heading),
       el("div.kinds", {}, Object.entries(KINDS).map(tile)),
-      el("div.summary", {}, el("p", {}, method.summary), queue.all.length > 0 && el("p", {}, NFA)),
+      el("p.summary", {}, method.summary),
       el(
         "p.links",
         {},

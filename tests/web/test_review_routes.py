@@ -215,3 +215,16 @@ def test_a_run_whose_scenes_are_gone_still_lists_its_hot_spots(tmp_path):
     assert described["presets"] == []
     assert "2024-03-01.tif" in described["warnings"][0]
     assert browser.post("place", text="10, 20")["forms"] == {"Pixel (column, row)": "10, 20"}
+
+
+def test_every_export_copes_with_drawn_and_kept_hot_spots(browser):
+    first = browser.get("result")["hotspots"][0]["id"]
+    browser.act(action="judge", subject="hotspots", id=first, verdict="confirmed")
+    browser.act(action="judge", subject="hotspots", id="x200y200", verdict="unsure")
+    browser.dab("edits", "appeared", 20, 20)
+    browser.post("cut", min_area=1e9)
+    drain(browser.workspace)
+    archive = zipfile.ZipFile(io.BytesIO(browser.export("zip").content))
+    features = json.loads(archive.read("hotspots.geojson"))["features"]
+    assert [feature["properties"]["origin"] for feature in features] == ["kept", "kept", "drawn"]
+    assert {"report.html", "hotspots.gpkg", "hotspots.kml"} <= set(archive.namelist())
