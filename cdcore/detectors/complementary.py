@@ -12,7 +12,7 @@ from cdcore.detectors.fragments import LEVELS, SIDES, ThresholdRule
 from cdcore.grid import Box
 from cdcore.stats.thresholds import CLASSICAL
 
-_FRAME = (250, 204, 21, 255)
+_FRAME = (34, 211, 238, 255)
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,11 @@ class PairView:
     def pictures(self, block: Block, plane: np.ndarray, fragment: Box) -> list[Picture]:
         white = max(float(np.quantile(np.abs(plane), 0.999)), 32 * self.width)
         rows, columns = fragment.within(block.box)
-        legend = (("#000000", "none"), ("#ffffff", f"{white:.3g} or more"), ("#facc15", "the charted fragment"))
+        legend = (("#000000", "none"), ("#ffffff", f"{white:.3g} or more"), ("#22d3ee", "the charted fragment"))
         pictures = []
         for side, word, sign in zip(SIDES, ("brighter", "darker"), (1, -1), strict=True):
             pixels = grey_pixels(sign * plane / white, block.valid)
-            cv2.rectangle(pixels, (columns.start, rows.start), (columns.stop - 1, rows.stop - 1), _FRAME)
+            cv2.rectangle(pixels, (columns.start, rows.start), (columns.stop - 1, rows.stop - 1), _FRAME, 2)
             caption = f"How much {word} the later date is in {self.band}, the band that changed most here."
             pictures.append(Picture(f"Complementary pair: {side}", caption, block.box, pixels, legend))
         return pictures
@@ -45,7 +45,9 @@ class PairView:
     def _chart(self, side: str, counts: np.ndarray, first: int, place: tuple[int, int], step: int) -> Chart:
         used = [first, *self.rule.later(counts, first)] if first >= 0 else []
         rules = [("Minimum" if self.rule.name == "minima" else "Threshold used", level) for level in used]
-        rules += [(name.replace("_", " ").capitalize(), int(rule(counts))) for name, rule in CLASSICAL.items()]
+        rules += [
+            (name.replace("_", " ").capitalize(), int(rule(counts))) for name, rule in CLASSICAL.items() if counts.any()
+        ]
         shown = slice(max(int(np.flatnonzero(counts).max(initial=0)), *used, 20) + 12)
         # On a linear axis the background's peak would flatten every mode of change.
         curves = tuple(

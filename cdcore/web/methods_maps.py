@@ -15,6 +15,8 @@ from cdcore.web.map_layers import Raster, change_raster
 from cdcore.web.map_view import Pane, map_view
 
 Colour = tuple[int, int, int]
+Legend = list[tuple[str, str]]
+"""CSS colours and their meanings. Each view gives its own, to be drawn beside the maps, which may be small."""
 
 _HEIGHT = "var(--cd-methods-map)"
 _RAMP = np.array([(86, 156, 255), (196, 78, 220), (255, 110, 64), (255, 232, 56)])
@@ -39,43 +41,41 @@ class Contender:
         return f"{self.result.folder} {self.result.record.created}"
 
 
-def side_by_side(contenders: Sequence[Contender], imagery: Raster | None, palette: Palette) -> None:
+def side_by_side(contenders: Sequence[Contender], imagery: Raster | None, palette: Palette) -> Legend:
     overlays = [change_raster(each.result, palette) for each in contenders]
-    legend = [(colour, kind) for kind, colour in kind_colours(palette).items()]
-    _linked(contenders, imagery, overlays, legend)
+    _linked(contenders, imagery, overlays)
+    return [(colour, kind) for kind, colour in kind_colours(palette).items()]
 
 
-def errors(contenders: Sequence[Contender], imagery: Raster | None, reference: Reference) -> None:
+def errors(contenders: Sequence[Contender], imagery: Raster | None, reference: Reference) -> Legend:
     def overlay(each: Contender) -> Raster:
         colours = {outcome: colour for outcome, (colour, _) in _OUTCOMES.items()}
         paint = _painter(lambda box, step: read_outcomes(each.result, reference, box, step), colours)
         return Raster(f"{each.revision} {reference.path}", each.result.grid, paint, smooth=False, opacity=0.8)
 
-    legend = [(css_colour(colour), meaning) for colour, meaning in _OUTCOMES.values()]
-    _linked(contenders, imagery, [overlay(each) for each in contenders], legend)
+    _linked(contenders, imagery, [overlay(each) for each in contenders])
+    return [(css_colour(colour), meaning) for colour, meaning in _OUTCOMES.values()]
 
 
-def votes(contenders: Sequence[Contender], dates: Sequence[Raster]) -> None:
+def votes(contenders: Sequence[Contender], dates: Sequence[Raster]) -> Legend:
     results, count = [each.result for each in contenders], len(contenders)
     colours = {number: _vote_colour(number, count) for number in range(1, count + 1)}
     paint = _painter(lambda box, step: read_votes(results, box, step), colours)
     overlay = Raster(
         f"votes {[each.revision for each in contenders]}", results[0].grid, paint, smooth=False, opacity=0.75
     )
-    legend = [(css_colour(colour), f"{number} of {count}") for number, colour in colours.items()]
     before, after = dates or (None, None)
-    map_view("methods-map", results[0].grid, Pane(before, after, overlays=[overlay]), legend=legend, height=_HEIGHT)
+    map_view("methods-map", results[0].grid, Pane(before, after, overlays=[overlay]), height=_HEIGHT)
+    return [(css_colour(colour), f"{number} of {count}") for number, colour in colours.items()]
 
 
-def _linked(
-    contenders: Sequence[Contender], imagery: Raster | None, overlays: list[Raster], legend: list[tuple[str, str]]
-) -> None:
+def _linked(contenders: Sequence[Contender], imagery: Raster | None, overlays: list[Raster]) -> None:
     panes = [
         Pane(imagery and replace(imagery, title=each.label), overlays=[layer], title="" if imagery else each.label)
         for each, layer in zip(contenders, overlays, strict=True)
     ]
     columns = {4: 2, 7: 4, 8: 4}.get(len(panes), 3)
-    map_view("methods-map", contenders[0].result.grid, *panes, legend=legend, height=_HEIGHT, columns=columns)
+    map_view("methods-map", contenders[0].result.grid, *panes, height=_HEIGHT, columns=columns)
 
 
 def _vote_colour(number: int, count: int) -> Colour:

@@ -25,23 +25,26 @@ def show_stage(contenders: Sequence[Contender], reference: Reference | None) -> 
             "View", list(_VIEWS), format_func=_VIEWS.__getitem__, key="methods-view", required=True,
             label_visibility="collapsed",
         )  # fmt: skip
-        st.space("stretch")
+        key = st.container(width="stretch")
         colourblind = view == "runs" and st.toggle("Colour-blind", key="methods-colourblind")
         imagery = _choose_date(dates) if dates and (view == "runs" or (view == "errors" and reference)) else None
     with maps:
         if view == "runs":
-            methods_maps.side_by_side(contenders, imagery, "colourblind" if colourblind else "standard")
+            legend = methods_maps.side_by_side(contenders, imagery, "colourblind" if colourblind else "standard")
         elif view == "votes":
-            methods_maps.votes(contenders, dates)
+            legend = methods_maps.votes(contenders, dates)
         elif reference:
-            methods_maps.errors(contenders, imagery, reference)
+            legend = methods_maps.errors(contenders, imagery, reference)
         else:
+            legend = []
             empty_state(
                 "rule",
                 "No reference yet",
                 "Drop a mask (0 for unchanged ground) or polygons of the true change under **Reference**. "
                 "Each run's finds, false alarms and misses then show here.",
             )
+    swatches = "".join(f'<span style="--swatch: {colour}">{meaning}</span>' for colour, meaning in legend)
+    key.html(f'<div class="cd-methods-legend">{swatches}</div>')
     with figures:
         _figures(contenders, reference, problem)
 

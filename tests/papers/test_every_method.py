@@ -39,7 +39,7 @@ def test_each_roof_is_one_outline_that_follows_it(tmp_path, name):
 
 
 @every_method
-@pytest.mark.parametrize("scene", [ground(shape=(96, 96)), np.zeros((1, 40, 40)), ground(shape=(3, 5))], ids=np.shape)
+@pytest.mark.parametrize("scene", [ground(shape=(96, 96)), np.full((1, 40, 40), 7), ground(shape=(3, 5))], ids=np.shape)
 def test_identical_scenes_have_no_hot_spot(tmp_path, name, scene):
     scene = scene.astype(np.float32)
     assert result_of(tmp_path, scene, scene, method=name, registration=False).record.hotspots == 0

@@ -97,3 +97,8 @@ def test_a_change_across_and_over_whole_fragments_is_one_hot_spot_with_no_seam(t
     (outline,) = result.hotspots.geometry
     assert outline.geom_type == "Polygon" and not outline.interiors
     assert outline.area == pytest.approx(145 * 139, rel=0.06)
+
+
+def test_the_side_that_changed_is_shown_first(three_changes):
+    first = Histogram().fit(three_changes).explain(three_changes.blocks[0], Box(200, 10, 30, 30))[0]
+    assert first.title.endswith("decrease") and first.pixels[215, 25, 0] > 100

@@ -19,7 +19,7 @@ def false_alarms(folder, sigma, seeds, epsilon=1, **parameters):
     """Separate regions of windows with an NFA under epsilon, before the pipeline drops the small ones."""
     counts = []
     for seed in range(seeds):
-        survey = survey_of(folder, *noise(seed, sigma), {})
+        survey = survey_of(folder, *noise(seed, sigma), {}, sensor="optical")
         detector = Orientation(**parameters).fit(survey)
         assert detector.comparison.turns(survey.blocks[0]).observable.mean() > 0.3
         meaningful = detector.score(survey.blocks[0]) >= -np.log10(epsilon)
