@@ -84,7 +84,7 @@ class Comparison:
         """Queues each method at its defaults, with the area, alignment and sensitivity of the run `like`."""
         cut = like.result.record.request.cut if like.result else like.request.cut
         for name in methods:
-            update = {"method": name, "parameters": {}, "examples": None, "cut": cut}
+            update: dict[str, object] = {"method": name, "parameters": {}, "examples": None, "cut": cut}
             self.workspace.start_run(like.request.model_copy(update=update))
 
     def reference(self, grid: Grid) -> StoredReference | None:
