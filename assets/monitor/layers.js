@@ -29,7 +29,7 @@ export class Layers {
     this.caption = el("div.date");
     stage.top.append(this.caption);
     this.squares = new FeatureLayer(frame, (square) => this.#squareStyle(square)).addTo(stage.map);
-    this.squares.setFeatures([...(model.area ? [{ geometry: model.area }] : []), ...model.fragments.squares.map((geometry, index) => ({ geometry, index }))]);
+    this.squares.setFeatures([...(model.outside ? [{ geometry: model.outside }] : []), ...model.fragments.squares.map((geometry, index) => ({ geometry, index }))]);
     // Earlier events lie on top, so that each place shows its first change.
     this.events = new FeatureLayer(frame, (event) => this.#eventStyle(event)).addTo(stage.map);
     this.pins = L.layerGroup().addTo(stage.map);
@@ -89,13 +89,13 @@ export class Layers {
 
   #squareStyle({ index }) {
     const { fragments, state } = this.model;
-    if (index === undefined) return { colour: "#ffffff", width: 1.5, dash: [8, 5] };
+    if (index === undefined) return { colour: "#0e131c", fill: 0.55, width: 0 };
     if (state.view !== "fragments") return null;
     const status = fragments.statuses[fragments.status[state.step][index]];
     const age = this.#ageOf(index);
     const byAge = state.fragmentsBy === "age" && age !== null;
     const colour = byAge ? ramp(age / (this.oldest || 1), AGE_RAMP) : STATUS_COLOURS[status];
-    return { colour, fill: (byAge ? age === 0 : status === "unchanged") ? 0.16 : 0.48, width: 1, cased: false };
+    return { colour, fill: (byAge ? age === 0 : status === "unchanged") ? 0.14 : 0.38, width: 1, cased: false };
   }
 
   #ageOf(index) {

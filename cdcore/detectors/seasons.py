@@ -19,8 +19,8 @@ from cdcore.stats.thresholds import otsu
 
 NOTE = "Colours differ all over, so crops were discounted in favour of the near infrared."
 _VISIBLE = ("blue", "green", "red")
-_STEADY, _UNSTEADY = 0.7, 0.65
-"""Correlations between the dates: the least for the infrared, and the most for the visible bands."""
+_STEADY, _LEAD = 0.7, 0.15
+"""The infrared must correlate this well between the dates, and the visible bands less than that and by this lead."""
 _LAND_FLOOR = 15
 """The percentile of land above which all land counts alike."""
 _SHORE = 0.3
@@ -78,13 +78,14 @@ def band_weights(bands: tuple[str, ...]) -> np.ndarray:
 
 
 def colours_drifted(survey: Survey) -> bool:
-    """Whether the near infrared carries over between the dates while no visible band does."""
+    """Whether the near infrared carries over between the dates while the visible bands do not."""
     names = survey.pair.before.band_names
     if not survey.pair.same_bands or "nir" not in names or not set(_VISIBLE) & set(names):
         return False
     with np.errstate(invalid="ignore", divide="ignore"):
         alike = {name: np.corrcoef(a, b)[0, 1] for name, a, b in zip(names, survey.before, survey.after, strict=True)}
-    return bool(alike["nir"] >= _STEADY and all(alike[name] <= _UNSTEADY for name in _VISIBLE if name in alike))
+    visible = np.mean([alike[name] for name in _VISIBLE if name in alike])
+    return bool(visible < _STEADY <= alike["nir"] and alike["nir"] - visible >= _LEAD)
 
 
 def fit_discounting(method: Method, survey: Survey) -> Detector:

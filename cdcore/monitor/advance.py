@@ -36,12 +36,12 @@ def advance(step: Step, steps: Sequence[Step], layout: Layout, settings: Setting
         points = sample_points(outlines)
         sweep = Sweep(found.pair, found.survey, new.box, layout.side, states, rule, bands)
         tally, reading = sweep.run(np.concatenate([points, followed.points]), folder / STATE, runner.local())
-        if found.crops_discounted:
-            reading = replace(reading, change=reading.change * band_weights(bands))
+        weights = band_weights(bands) if found.crops_discounted else np.ones(len(bands), np.float32)
         fresh, old = reading.take(slice(len(points))), reading.take(slice(len(points), None))
-        verdicts = followed.judge(old)
+        verdicts = followed.judge(old, weights)
 
-        changes = as_events(found.hotspots, points, fresh, step.date, steps, layout, bands)
+        weighed = replace(fresh, change=fresh.change * weights)
+        changes = as_events(found.hotspots, points, weighed, step.date, steps, layout, bands)
         changes["ongoing"] = already_known(points, fresh, steps)
         changes["undoes"] = followed.undone_by(verdicts, outlines)
         rows = _worth_following(changes)

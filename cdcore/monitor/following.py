@@ -77,8 +77,10 @@ class Followed:
     def save(self, path: Path) -> None:
         np.savez(path, **{field.name: getattr(self, field.name) for field in fields(self)})
 
-    def judge(self, reading: Reading) -> Verdicts:
-        first, now = (change * reading.compared[..., None] for change in (self.first, self.settled + reading.change))
+    def judge(self, reading: Reading, weights: np.ndarray) -> Verdicts:
+        """`weights` say how much each band counts."""
+        weights = weights * reading.compared[..., None]
+        first, now = self.first * weights, (self.settled + reading.change) * weights
         size = np.square(first).sum((1, 2)) + 1e-12
         seen = reading.compared.mean(1) >= 0.5
         reverted = seen & ((first * now).sum((1, 2)) < _UNDONE_BELOW * size)

@@ -2,13 +2,13 @@
 
 import io
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import shapely
 from PIL import Image, ImageDraw, ImageFont
 
 from cdcore.align.pair import Pair
-from cdcore.grid import Box
 from cdcore.monitor.events import LASTING, NEW, RETURN, REVERTED
 from cdcore.monitor.steps import Step
 from cdcore.monitor.store import Watch
@@ -23,7 +23,8 @@ TIMELAPSE = "timelapse.gif"
 COLOURS = {LASTING: (255, 77, 109), NEW: (255, 196, 61), REVERTED: (56, 208, 255), RETURN: (196, 181, 253)}
 _SIDES, _FRAME_MS, _LAST_FRAME_MS = (600, 1100), 1100, 2400
 _LEAST_SHARED = 0.2
-_BACKGROUND = (24, 30, 40, 255)
+_BACKGROUND, _BAR = (24, 30, 40, 255), 38
+_INKS = {"bar": _BACKGROUND[:3], "text": (255, 255, 255), **COLOURS}
 
 
 def shown_scene(watch: Watch, step: Step) -> Scene:
@@ -69,31 +70,35 @@ def _frames(watch: Watch, preset: str | None) -> Iterator[Image.Image]:
         ground = blend(np.full_like(pixels, _BACKGROUND) if ground is None else ground, pixels, 1.0)
         events = watch.events[watch.events["step"] == step.number]
         kinds = {kind: group.geometry.to_numpy() for kind, group in events.groupby("persistence")}
-        image = Image.fromarray(ground).convert("RGB")
-        _caption(image, step, list(kinds))
-        yield _outlined(image, kinds, watch.extent)
+        frame = _paletted(ground)
+        _caption(frame, step, list(kinds))
+        for kind, outlines in kinds.items():
+            ink = np.zeros_like(ground)
+            draw_outlines(ink, watch.extent, shapely.multipolygons(shapely.get_parts(outlines)), COLOURS[kind])
+            frame.paste(_index(kind), (0, _BAR), Image.fromarray(ink[..., 3] > 160))
+        yield frame
 
 
-def _outlined(image: Image.Image, kinds: dict[str, np.ndarray], box: Box) -> Image.Image:
-    """Outlines get the last places of the palette, so their colours stay exact however few pixels have them."""
-    free = 256 - len(COLOURS)
-    frame = image.quantize(palette=image.reduce(5).quantize(free))
-    palette = [*(frame.getpalette() or []), *[0] * 768][: 3 * free]
-    frame.putpalette([*palette, *(level for colour in COLOURS.values() for level in colour)])
-    for index, kind in enumerate(COLOURS, free):
-        if kind in kinds:
-            ink = np.zeros((image.height, image.width, 4), np.uint8)
-            draw_outlines(ink, box, shapely.multipolygons(shapely.get_parts(kinds[kind])), COLOURS[kind])
-            frame.paste(index, mask=Image.fromarray(ink[..., 3] > 127))
+def _index(ink: str) -> int:
+    """Inks have the last places of the palette, so their colours stay exact however few pixels have them."""
+    return 256 - len(_INKS) + list(_INKS).index(ink)
+
+
+def _paletted(ground: np.ndarray) -> Image.Image:
+    """With an empty bar over it."""
+    image, free = Image.fromarray(ground).convert("RGB"), 256 - len(_INKS)
+    image = image.quantize(palette=image.reduce(5).quantize(free))
+    frame = Image.new("P", (max(image.width, _SIDES[0]), image.height + _BAR), _index("bar"))
+    frame.putpalette([*[*(image.getpalette() or []), *[0] * 768][: 3 * free], *chain(*_INKS.values())])
+    frame.paste(image, (0, _BAR))
     return frame
 
 
-def _caption(image: Image.Image, step: Step, kinds: list[str]) -> None:
-    draw, font = ImageDraw.Draw(image), ImageFont.load_default(20)
-    simulated = ["simulated"] if "simulated" in step.kept.name.lower() else []
-    left = 12.0
-    for text in (str(step.date), *simulated, *kinds):
-        width = draw.textlength(text, font)
-        draw.rounded_rectangle((left, 12, left + width + 20, 46), 7, _BACKGROUND[:3])
-        draw.text((left + 10, 29), text, COLOURS.get(text, (255, 255, 255)), font, "lm")
-        left += width + 26
+def _caption(frame: Image.Image, step: Step, kinds: list[str]) -> None:
+    bar, font, left = Image.new("L", (frame.width, _BAR)), ImageFont.load_default(19), 12.0
+    simulated = "  (simulated)" if "simulated" in step.kept.name.lower() else ""
+    for text, ink in ((f"{step.date}{simulated}", "text"), *zip(kinds, kinds, strict=True)):
+        bar.paste(0, (0, 0, *bar.size))
+        ImageDraw.Draw(bar).text((left, _BAR / 2), text, 255, font, "lm")
+        frame.paste(_index(ink), (0, 0), Image.fromarray(np.asarray(bar) > 96))
+        left += font.getlength(text) + 22

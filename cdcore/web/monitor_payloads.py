@@ -31,7 +31,7 @@ _PAINTS: Memo[Paint] = Memo(256)
 
 
 def describe(watch: Watch) -> dict[str, Any]:
-    area = watch.layout.area
+    outside = watch.layout.area and shapely.box(*watch.extent.bounds) - watch.layout.area
     presets = {preset.key: preset.title for preset in presets_for(watch.steps[0].kept.bands)}
     return {
         "revision": watch.revision,
@@ -43,7 +43,7 @@ def describe(watch: Watch) -> dict[str, Any]:
         "preset": usual_preset(watch),
         "presets": list(presets.items()),
         "steps": [_step(watch, step) for step in watch.steps],
-        "area": area and _geometries(watch, np.array([area]))[0],
+        "outside": _geometries(watch, np.array([outside]))[0] if outside else None,
         "events": _events(watch),
         "fragments": _fragments(watch),
     }

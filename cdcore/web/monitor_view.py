@@ -57,8 +57,8 @@ def watch_progress(watches: Watches, stored: StoredWatch) -> None:
     """The update under way, or why the last one stopped."""
     job, started = context.workspace().jobs.latest(stored.subject), stored.watch is not None
     if started and (job is None or job.state == "done"):
-        if job and st.session_state.pop(_FOLLOWED, None) == job.id:
-            st.toast(plain(job.message), icon=":material/check_circle:")
+        if job and job.message and st.session_state.pop(_FOLLOWED, None) == job.id:
+            st.toast(plain(job.message), icon=":material/info:", duration="long")
         return
     with st.container(key="run-strip" if started else "run-card"):
         if not started:

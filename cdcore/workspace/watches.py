@@ -122,9 +122,10 @@ class UpdateWatch(Task):
     drop: tuple[datetime.date, ...] = ()
 
     def perform(self, workspace: Workspace, runner: Runner) -> str:
+        """Says only what the page will not show by itself."""
         folder = Watches(workspace).get(self.watch_id).folder
         update = update_watch(self.scenes, folder, self.options, runner, aoi=self.aoi, drop=self.drop)
-        return " ".join([update.lines()[-1 if update.worked or self.drop else 0], *update.warnings[:3]])
+        return " ".join(update.warnings[:3] or ([] if update.worked or self.drop else update.lines()[:1]))
 
 
 class WatchDemo(Task):
