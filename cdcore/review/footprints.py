@@ -28,6 +28,7 @@ _OWN_PREFIX = "source_"
 _COMPARISON_WEIGHT = 0.8
 _TAUGHT_COMPARISON_WEIGHT = 0.2
 _LEAST_PIXELS = 9
+_COVERED = 0.9
 
 
 def read_footprints(path: Path, grid: Grid) -> gpd.GeoDataFrame:
@@ -63,12 +64,14 @@ def score_footprints(
     cover = measure_cover(ground, grid, read_score, read_change, calibration, runner)
     comparison = _recalled(features["id"], earlier)
     if comparison is None:
-        comparison = compare_buildings(np.where(ground.is_building, ground.shapes, None), survey, runner).round(4)
+        comparison = np.full(len(shapes), np.nan)
+        comparison[ground.is_building] = compare_buildings(ground.shapes[ground.is_building], survey, runner).round(4)
     comparison = np.where(cover.analysed, comparison, np.nan)
     weight = _TAUGHT_COMPARISON_WEIGHT if taught else _COMPARISON_WEIGHT
     score = np.where(np.isnan(comparison), cover.strength, weight * comparison + (1 - weight) * cover.strength).round(4)
     # A building changes as a whole. A road or a district is affected as soon as a hot spot lies on it.
-    changed = np.where(ground.is_building, score >= 0.5, cover.changed_px >= np.minimum(_LEAST_PIXELS, cover.seen_px))
+    as_a_whole = (score >= 0.5) | (cover.changed_share >= _COVERED)
+    changed = np.where(ground.is_building, as_a_whole, cover.changed_px >= np.minimum(_LEAST_PIXELS, cover.seen_px))
     area, length = _true_sizes(shapes, grid)
     ours = pd.DataFrame(
         {

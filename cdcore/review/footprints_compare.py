@@ -36,7 +36,8 @@ class _Cue:
     spread: float
 
     def surprise(self, value: np.ndarray) -> np.ndarray:
-        return ((value - self.usual) / self.spread).clip(-2, 4)
+        """Bounded, so that no cue decides alone, and what stayed the same cannot cancel what did not."""
+        return ((value - self.usual) / self.spread).clip(-1, 4)
 
 
 _EDGES_LOST = _Cue(0.77, 0.1)
@@ -101,7 +102,7 @@ def _tensor(colour: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def compare_buildings(shapes: np.ndarray, survey: Survey, runner: Runner) -> np.ndarray:
-    """From 0 to 1 for each polygon; NaN where it is missing or off the grid, and on radar or coarse pairs."""
+    """From 0 to 1 for each polygon; NaN where it is off the grid, and on radar or coarse pairs."""
     pair, scores = survey.pair, np.full(len(shapes), np.nan)
     metres = pair.grid.pixel_size or ASSUMED_PIXEL_M
     left, top, _, _ = shapely.bounds(shapes).T

@@ -1,6 +1,7 @@
 """Two quick learners over a table of features: extremely randomised trees, and a small network. Both are seeded."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
@@ -34,7 +35,7 @@ class Forest:
     def predict(self, table: np.ndarray) -> np.ndarray:
         table = np.ascontiguousarray(table, np.float32)
         votes = (values.take(tree.apply(table), 0) for tree, values in zip(self.trees, self.values, strict=True))
-        return sum(votes, np.float32(0)) / np.float32(len(self.trees))
+        return reduce(np.add, votes) / np.float32(len(self.trees))
 
 
 @dataclass(frozen=True)

@@ -174,3 +174,9 @@ def test_spans_hold_exactly_the_pixels_whose_centres_are_inside():
     layer = rng.integers(1, 1000, box.shape)
     expected = [layer[shapely.contains_xy(polygon, columns + 0.5, rows + 0.5)].sum() for polygon in polygons]
     assert Spans.of(polygons, box).totals(running_sums(layer), box, len(polygons)).tolist() == expected
+
+
+def test_a_file_of_roads_alone_needs_no_comparison(tmp_path, roofs):
+    found = scored(tmp_path, roofs, [shapely.LineString([(115, 59), (155, 59)])])
+    assert found["comparison"].isna().all()
+    assert found["changed_share"][0] > 0.9
