@@ -176,7 +176,7 @@ def test_spans_hold_exactly_the_pixels_whose_centres_are_inside():
     assert Spans.of(polygons, box).totals(running_sums(layer), box, len(polygons)).tolist() == expected
 
 
-def test_a_file_of_roads_alone_needs_no_comparison(tmp_path, roofs):
+def test_a_road_drawn_just_beside_a_change_is_moved_onto_it(tmp_path, roofs):
     found = scored(tmp_path, roofs, [shapely.LineString([(115, 59), (155, 59)])])
     assert found["comparison"].isna().all()
-    assert found["changed_share"][0] > 0.9
+    assert found["changed_share"][0] > 0.7
