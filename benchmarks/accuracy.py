@@ -134,7 +134,7 @@ def report(rows: pd.DataFrame) -> str:
     by_kind = rows.groupby(["preset", "method", "kind"], sort=False)[measures].mean()
     tables = []
     for measure_name in ("kappa", "first_ten"):
-        table = by_kind.loc["balanced", measure_name].unstack("method", sort=False)
+        table = by_kind.xs("balanced")[measure_name].unstack("method", sort=False)
         table.loc["mean"] = table.mean(skipna=False)
         tables.append(markdown(measure_name, table))
     if rows["preset"].nunique() > 1:

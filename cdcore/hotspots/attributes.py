@@ -16,7 +16,7 @@ _PLAINLY_THERE = 0.8
 """A dark roof that burned to pale ash stands out this much on both dates, and merely changed."""
 _BUSY = 1.0
 """A region more varied than the whole scene already held things."""
-_CLEARLY_MORE, _FAR_MORE = 1.4, 3.0
+_CLEARLY_MORE, _FAR_MORE = 1.4, 4.0
 _ODDNESS = 0.5
 _CLEAR_STEP = 0.15
 

@@ -8,6 +8,7 @@ from cdcore.stats.indices import NBR, NDBI, NDVI, NDWI, Bands
 
 _CLEAR_STEP = 0.1
 """In an index."""
+_BUILDING_METRES = 3.0
 _WET_SHARE = 0.6
 """Of the infrared that the same ground gave before."""
 
@@ -23,6 +24,8 @@ def hints(before: Tone, after: Tone, survey: Survey) -> np.ndarray:
     )
     lost = (NDVI(earlier) - NDVI(later) > _CLEAR_STEP) & (NDVI(earlier) > 0.1)
     found[lost] = "vegetation lost"
+    if (survey.pair.grid.pixel_size or np.inf) < _BUILDING_METRES:
+        found[lost & _lit_and_shaded(before, after, survey)] = "built up"
     if NDBI.fits(names) and "blue" in names:
         found[_built_up(earlier, later)] = "built up"
     if NDWI.fits(names):
@@ -30,6 +33,12 @@ def hints(before: Tone, after: Tone, survey: Survey) -> np.ndarray:
     if NBR.fits(names) and "swir1" in names:
         found[_burned(earlier, later)] = "burned"
     return found
+
+
+def _lit_and_shaded(before: Tone, after: Tone, survey: Survey) -> np.ndarray:
+    """A roof and its shadow are far more varied than the lawn was, or than cleared ground would be."""
+    spread = after.spread * np.mean(survey.normalisation.gain)
+    return spread > np.maximum(2.5 * before.spread, survey.before[:, ::16].mean(0).std())
 
 
 def _flooded(before: Bands, after: Bands) -> np.ndarray:

@@ -32,6 +32,12 @@ def test_hints(cover, hint, tmp_path):
     assert spots[["hint", "kind", "likely_cloud"]].to_numpy().tolist() == [[hint, "appeared", False]]
 
 
+def test_a_house_is_built_up_without_a_shortwave_band(tmp_path):
+    before, after = countryside()
+    after = covered(covered(after, "roof"), "char", np.s_[58:70, 50:90])
+    assert spots_at(tmp_path, before[:4], after[:4], 1, LANDSAT[:4])["hint"].tolist() == ["built up"]
+
+
 def test_no_hint_without_infrared_and_dark_things_appear_too(tmp_path):
     after, before = changed_pair()
     spots = spots_at(tmp_path, before, after, 2)
