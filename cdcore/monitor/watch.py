@@ -6,6 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import rasterio
+
 from cdcore.blocks import Runner
 from cdcore.errors import LimitError, NoDataError, ParameterError, UnreadableSceneError
 from cdcore.monitor.admission import Admission
@@ -25,6 +27,8 @@ from cdcore.storage import write_atomically, writing
 
 MOST_SCENES = 10_000
 _PUBLISHED = "published"
+_GDAL_CACHE_BYTES = 64 << 20
+"""Left alone, GDAL would keep what is written until it fills a twentieth of the memory."""
 _READING, _WRITING = 0.15, 0.04
 """Shares of an update's progress."""
 
@@ -57,7 +61,7 @@ def update_watch(
     leave the watch. However it ends, `out` holds a watch that the next call can go on from.
     """
     out, runner = Path(out).absolute(), runner or Runner()
-    with held(out, runner.progress):
+    with held(out, runner.progress), rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES):
         old = Watch.open(out) if (out / MANIFEST).exists() else Watch(out, Manifest())
         watch, warnings = _planned(old, sources, options or {}, aoi, drop, runner)
         _work(watch, runner)
