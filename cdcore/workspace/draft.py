@@ -1,6 +1,7 @@
 """A run while it is being set up."""
 
 import hashlib
+import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
@@ -18,7 +19,7 @@ from cdcore.grid import Grid
 from cdcore.hotspots.cut import Cut
 from cdcore.hotspots.geojson import to_geojson
 from cdcore.result import Request
-from cdcore.storage import write_atomically
+from cdcore.storage import new_folder, write_atomically
 from cdcore.workspace.preview import Preview, area_on, footprints_on, open_preview
 from cdcore.workspace.runs import StoredRun
 from cdcore.workspace.workspace import Workspace
@@ -58,7 +59,7 @@ class Draft:
             sensor=request.sensor,
             pixel_size=request.pixel_size,
             aoi=_existing(request.aoi),
-            footprints=_existing(request.footprints),
+            footprints=_footprints_of(workspace, run),
             registration=request.registration,
         )
         if request.tie_points:
@@ -145,6 +146,18 @@ def _moved(ties: tuple[TiePoint, ...], x: float, y: float) -> tuple[TiePoint, ..
         TiePoint(before=(tie.before[0] + x, tie.before[1] + y), after=(tie.after[0] + x, tie.after[1] + y))
         for tie in ties
     )
+
+
+def _footprints_of(workspace: Workspace, run: StoredRun) -> Path | None:
+    """Footprints added in Review live only in the current result, which a later revision replaces."""
+    if run.result is None or not run.finished:
+        return _existing(run.request.footprints)
+    if not (carried := run.result.record.request.footprints):
+        return None
+    source, home = run.result.folder / carried, workspace.scenes.files_folder()
+    with new_folder(home) as folder:
+        shutil.copytree(source.parent, folder, dirs_exist_ok=True)
+    return home / source.name
 
 
 def _existing(path: str | None) -> Path | None:

@@ -5,12 +5,17 @@ from pathlib import Path
 
 import psutil
 import pytest
+import shapely
 
+from cdcore.builder import STAGES
 from cdcore.hotspots.extract import WRITING_STAGE
+from cdcore.review.actions import record_judgement
+from cdcore.review.applied import apply_review
+from cdcore.review.store import ReviewStore
 from cdcore.workspace import Workspace
 from cdcore.workspace.dispatcher import Dispatcher
 from cdcore.workspace.worker import WorkerOptions, drain
-from tests.factories import changed_pair, request_for
+from tests.factories import changed_pair, request_for, result_of
 from tests.servers import wait_for
 from tests.workspace.tasks import Describe, DieAt, Fail, Hold, OnFullDisk
 
@@ -88,6 +93,19 @@ def test_a_killed_job_leaves_nothing_half_written_and_can_run_again(workspace, t
     drain(elsewhere)
     assert workspace.state_of(run) == "done"
     assert len(run.result.hotspots) == 2
+
+
+@pytest.mark.parametrize("stage", [STAGES["open"], STAGES["fit"], STAGES["score"]])
+def test_a_job_killed_at_any_stage_spares_the_result_and_its_review(workspace, tmp_path, stage):
+    run = workspace.runs.add(result_of(tmp_path, *changed_pair(), method="difference", registration=False), "run")
+    kept, store = run.result, ReviewStore.beside(run.folder)
+    with store.writing() as ledger:
+        record_judgement(kept, ledger, "hotspots", kept.hotspots["id"][0], {"verdict": "confirmed"})
+        ledger.add_mark("edits", "appeared", shapely.box(5, 5, 25, 25))
+    assert ended(workspace, workspace.jobs.submit(DieAt(run_id=run.id, stage=stage), run.id)).state == "interrupted"
+    assert run.result.folder == kept.folder
+    spots = apply_review(run.result, store, tmp_path / "reviewed").hotspots
+    assert list(spots["origin"][spots["verdict"] == "confirmed"]) == ["detected", "drawn"]
 
 
 @pytest.mark.parametrize("room", [100, 20_000])

@@ -1,3 +1,6 @@
+import shutil
+
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
@@ -5,8 +8,9 @@ import shapely
 from cdcore.align.registration import TiePoint
 from cdcore.errors import CdcoreError, NoDataError
 from cdcore.workspace.draft import Draft
+from cdcore.workspace.revisions import ScoreFootprints
 from cdcore.workspace.worker import drain
-from tests.factories import NEW_ROOF, changed_pair
+from tests.factories import NEW_ROOF, UTM, changed_pair
 
 
 @pytest.fixture
@@ -24,6 +28,17 @@ def test_a_drawn_area_limits_the_run_and_tie_points_keep_their_ground(workspace,
     assert run.request.tie_points[0].before == (30, 20)
     again = Draft.like(workspace, run)
     assert (again.before, again.aoi, again.tie_points) == (draft.before, draft.aoi, draft.tie_points)
+
+
+def test_footprints_added_in_review_come_along(workspace, draft, tmp_path):
+    run = workspace.start_run(draft.request(workspace))
+    houses = tmp_path / "houses.gpkg"
+    gpd.GeoSeries([shapely.box(500_080, 4_999_600, 500_150, 4_999_660)], crs=UTM["crs"]).to_file(houses)
+    workspace.jobs.submit(ScoreFootprints(run_id=run.id, path=houses), run.id)
+    drain(workspace)
+    again = Draft.like(workspace, run)
+    shutil.rmtree(run.folder)
+    assert len(gpd.read_file(again.request(workspace).footprints)) == 1
 
 
 @pytest.mark.parametrize(
