@@ -14,8 +14,8 @@ _STANDS_OUT = 0.3
 """Contrast with the surroundings, in units of the scene's own spread, below which nothing stands out."""
 _PLAINLY_THERE = 0.8
 """A dark roof that burned to pale ash stands out this much on both dates, and merely changed."""
-_BUSY = 1.0
-"""A region more varied than the whole scene already held things."""
+_BUSY = 0.85
+"""A region about as varied as the whole scene already held things."""
 _CLEARLY_MORE, _FAR_MORE = 1.4, 4.0
 _ODDNESS = 0.5
 _CLEAR_STEP = 0.15
