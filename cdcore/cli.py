@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that --help is instant."""
 
+import gc
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -243,6 +244,8 @@ def _progress_line() -> Iterator[Callable[[str, float], None]]:
 
 
 def main() -> None:
+    # At the default, the collector walks the libraries' objects again and again: a tenth of a short run.
+    gc.set_threshold(100_000)
     # Leaving through SystemExit lets a half-built run clear itself away.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -41,9 +41,13 @@ class Tiling:
         """From signed levels as `signed_levels` gives them, to counts: (rows, columns, side, level)."""
         touched = self.fragments
         counts = np.empty((*touched.shape, 2 * LEVELS), np.float32)
-        for row, column in np.ndindex(touched.shape):
-            part = levels[self.slices(touched.top + row, touched.left + column)]
-            counts[row, column] = cv2.calcHist([part], [0], None, [2 * LEVELS], [0, 2 * LEVELS]).ravel()
+        scale, small = self.side // self.step, self.box.reduced(self.step)
+        column_of = (np.arange(small.left, small.right) // scale - touched.left).astype(np.uint16)
+        columns, bins = np.tile(column_of, (scale, 1)), [touched.width, 2 * LEVELS]
+        # A row of fragments at a time, as a joint histogram of column and level.
+        for row in range(touched.height):
+            strip = levels[self.slices(touched.top + row, touched.left)[0]]
+            counts[row] = cv2.calcHist([columns[: len(strip)], strip], [0, 1], None, bins, [0, bins[0], 0, bins[1]])
         return np.stack([counts[..., LEVELS:], counts[..., LEVELS - 1 :: -1]], -2)
 
     def spread(self, values: np.ndarray, *, blend: bool) -> np.ndarray:

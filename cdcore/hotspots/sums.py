@@ -67,8 +67,9 @@ def measure(
         table = np.empty((len(planes) + 2, pixels.size))
         for row, plane in zip(table, planes, strict=False):
             row[:] = plane.take(pixels)
-        table[-2] = np.square(table[: len(block.before)].mean(0))
-        table[-1] = np.square(table[len(block.before) : -2].mean(0))
+        np.mean(table[: len(block.before)], 0, out=table[-2])
+        np.mean(table[len(block.before) : -2], 0, out=table[-1])
+        np.square(table[-2:], out=table[-2:])
         return table
 
     evidence = score[rows, columns]

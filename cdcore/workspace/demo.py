@@ -5,7 +5,7 @@ from typing import ClassVar
 from cdcore import pipeline
 from cdcore.blocks import Runner
 from cdcore.result import Request
-from cdcore.scenes.demo import write_demo_pair
+from cdcore.scenes.demo import write_demo_footprints, write_demo_pair
 from cdcore.storage import writing
 from cdcore.workspace.detection import as_one_bar
 from cdcore.workspace.records import remove_folder
@@ -24,8 +24,9 @@ class Demo(Task):
         with writing(folder):
             folder.mkdir()
             before, after = write_demo_pair(folder)
+            request = Request(before=before, after=after, footprints=str(write_demo_footprints(folder)))
         scratch = workspace.scratch()
-        result = pipeline.execute(Request(before=before, after=after), scratch / "run", as_one_bar(runner.local()))
+        result = pipeline.execute(request, scratch / "run", as_one_bar(runner.local()))
         workspace.scenes.add(before)
         workspace.scenes.add(after)
         workspace.runs.add(result, "Demo: simulated town")

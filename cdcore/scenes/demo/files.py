@@ -53,6 +53,13 @@ def write_demo_pair(folder: Path) -> tuple[SceneSpec, SceneSpec]:
     return _optical(folder, story, SHOWCASE[0]), _optical(folder, story, SHOWCASE[1])
 
 
+def write_demo_footprints(folder: Path) -> Path:
+    """The buildings of the first date."""
+    path = folder.absolute() / "simulated_footprints.geojson"
+    _write_footprints(path, Story())
+    return path
+
+
 def write_demo_series(folder: Path) -> tuple[SceneSpec, ...]:
     """The five optical dates."""
     story = Story()
@@ -67,10 +74,9 @@ def write_demo(folder: Path) -> Demo:
         tuple(_radar(folder / "radar", story, number) for number in numbers),
         story.changes(),
         folder / "simulated_truth.geojson",
-        folder / "simulated_footprints.geojson",
+        write_demo_footprints(folder),
     )
     _write_features(demo.truth, [(change.outline, _truth_properties(change)) for change in demo.changes])
-    _write_footprints(demo.footprints, story)
     return demo
 
 
