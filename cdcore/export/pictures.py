@@ -61,7 +61,7 @@ def _overlay(selection: Selection, colours: Colours, *, grey: bool) -> Image.Ima
     if grey:
         # Mid-greys only, so that white and black are left to the marks.
         pixels[..., :3] = 50 + cv2.cvtColor(pixels, cv2.COLOR_RGBA2GRAY)[..., None] // 2
-    rows, columns = np.indices(pixels.shape[:2], sparse=True)
+    rows, columns = np.arange(pixels.shape[0])[:, None], np.arange(pixels.shape[1])
     pattern = {
         "solid": True,
         "dashed": (rows % 6 < 2) & (columns % 12 < 8),

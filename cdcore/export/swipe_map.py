@@ -54,7 +54,7 @@ def swipe_map(selection: Selection) -> Any:
         url = data_url(*encode(pixels)) if name == "Not analysed" else _photo(pixels)
         layers.append(ImageOverlay(url, bounds, name=name, pixelated=False).add_to(view).get_name())
 
-    swipe = MacroElement()
+    swipe: Any = MacroElement()
     swipe.call = f"cdcoreSwipe({view.get_name()}, {layers[0]}, {layers[1]}, {_as_script(_content(selection, frame))});"
     swipe._template = Template("{% macro script(this, kwargs) %}{{ this.call }}{% endmacro %}")
     swipe.add_to(view)
