@@ -221,7 +221,13 @@ def _run(
             write_report(result, folder / REPORT)
         record, figures = result.record, headline(Selection(result))
     _warn(record.warnings)
-    print(record.summary, record.registration.message, figures.sentence(), f"Written to {out}", sep="\n")
+    print(
+        record.summary,
+        record.registration.message,
+        f"{figures.sentence()} {figures.guesses()}".rstrip(),
+        f"Written to {out}",
+        sep="\n",
+    )
 
 
 def _warn(warnings: tuple[str, ...]) -> None:

@@ -1,6 +1,7 @@
 // What the card shows before anything is chosen: what was found, and how to start.
 import { el, icon, show } from "../map/dom.js";
-import { KINDS, count, swatch } from "./wording.js";
+import { formatArea } from "../map/frame.js";
+import { KINDS, areaOf, count, swatch } from "./wording.js";
 
 export function startButton(queue, label) {
   return el(
@@ -20,6 +21,20 @@ export const keyHints = () =>
     ].map(([key, text]) => el("span", {}, el("kbd", {}, key), text)),
   );
 
+/** Such as "Perhaps burned 15,531 ha", largest first. Rejected hot spots and likely cloud do not count. */
+function hintTotals(queue) {
+  const areas = new Map();
+  for (const feature of queue.all) {
+    const counts = feature.hint && !feature.likely_cloud && queue.judgementOf(feature).verdict !== "rejected";
+    if (counts) areas.set(feature.hint, (areas.get(feature.hint) ?? 0) + areaOf(feature));
+  }
+  const metric = Boolean(queue.session.result.pixel_size);
+  const parts = [...areas]
+    .sort((a, b) => b[1] - a[1])
+    .map(([hint, area], index) => el("span", {}, `${index ? " · " : "Perhaps "}${hint} `, el("b", {}, formatArea(area, metric))));
+  return parts.length > 0 && el("span.hints", { title: "A guess from each hot spot's colours" }, parts);
+}
+
 export function hotspotOverview(queue, openTab) {
   const { session } = queue;
   const element = el("div.overview");
@@ -27,8 +42,9 @@ export function hotspotOverview(queue, openTab) {
   const draw = () => {
     const { method, warnings, preview } = session.result;
     const left = queue.all.filter((feature) => !queue.judgementOf(feature).verdict).length;
-    if (drawn?.all === queue.all && drawn.left === left) return;
-    drawn = { all: queue.all, left };
+    const rejected = queue.all.filter((feature) => queue.judgementOf(feature).verdict === "rejected").length;
+    if (drawn?.all === queue.all && drawn.left === left && drawn.rejected === rejected) return;
+    drawn = { all: queue.all, left, rejected };
     const tile = ([kind, { title, meaning }]) =>
       el(
         "button.kind",
@@ -45,7 +61,7 @@ export function hotspotOverview(queue, openTab) {
       element,
       el("h2", {}, preview ? `First look: ${heading.toLowerCase()}` : heading),
       el("div.kinds", {}, Object.entries(KINDS).map(tile)),
-      el("p.summary", {}, method.summary),
+      el("p.summary", {}, hintTotals(queue), method.summary),
       el(
         "p.links",
         {},

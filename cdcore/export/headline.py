@@ -20,6 +20,8 @@ class Headline:
     analysed: str
     not_analysed: str
     not_analysed_share: float
+    hints: dict[str, str]
+    """The area under each hint, largest first."""
 
     def sentence(self) -> str:
         gaps = f"; {self.not_analysed} not analysed" if self.not_analysed_share else ""
@@ -27,6 +29,10 @@ class Headline:
             return f"No hot spots in the {self.analysed} analysed{gaps}."
         count = f"{self.hotspots:,} hot spot{'s' * (self.hotspots > 1)}"
         return f"{count} covering {self.changed}, {self.changed_share:.1%} of the {self.analysed} analysed{gaps}."
+
+    def guesses(self) -> str:
+        """Empty where the bands allow no hint."""
+        return f"Perhaps {', '.join(f'{hint} {area}' for hint, area in self.hints.items())}." if self.hints else ""
 
 
 def headline(selection: Selection) -> Headline:
@@ -38,6 +44,8 @@ def headline(selection: Selection) -> Headline:
         return format_area(pixels * size**2 if size else None, pixels)
 
     changed_px = int(standing["area_px"].sum())
+    hinted = standing[~standing["likely_cloud"].eq(True)].groupby("hint")[["area_m2", "area_px"]].sum()
+    hinted = hinted.sort_values("area_px", ascending=False)
     return Headline(
         hotspots=len(standing),
         confirmed=int((verdict == "confirmed").sum()),
@@ -47,6 +55,7 @@ def headline(selection: Selection) -> Headline:
         analysed=extent(analysed),
         not_analysed=extent(whole - analysed),
         not_analysed_share=1 - analysed / whole,
+        hints={hint: format_area(area if size else None, pixels) for hint, area, pixels in hinted.itertuples()},
     )
 
 

@@ -109,7 +109,8 @@ def test_every_parameter_is_in_the_reference(cdcore, name):
 
 
 def test_the_demo_carries_its_simulated_scenes(cdcore, tmp_path):
-    assert cdcore("demo --out demo")[0] == 0
+    status, said, _ = cdcore("demo --out demo")
+    assert (status, "Perhaps flooded" in said) == (0, True)
     record = json.loads((tmp_path / "demo" / "run.json").read_text())
     assert "simulated" in record["before"]["name"].lower()
     assert record["hotspots"] > 5
