@@ -48,9 +48,6 @@ class Pair:
         """`box` lies on the grid reduced by `step`."""
         return self.before.read(self.grid.reduced(step).cut(box))
 
-    def read_unregistered(self, box: Box, step: int = 1) -> Patch:
-        return self.after.read(self.after_grid.reduced(step).cut(box))
-
     def read_after(self, box: Box, step: int = 1) -> Patch:
         grid = self.registration.source_grid(self.after_grid).reduced(step)
         return self.registration.resample(lambda source: self.after.read(grid.cut(source)), box, step)

@@ -24,11 +24,6 @@ class TiePoint(BaseModel):
     before: tuple[float, float]
     after: tuple[float, float]
 
-    def reduced(self, step: int) -> "TiePoint":
-        """On a grid whose pixels are `step` times larger."""
-        (x, y), (later_x, later_y) = self.before, self.after
-        return TiePoint(before=(x / step, y / step), after=(later_x / step, later_y / step))
-
 
 class LocalCorrection(BaseModel):
     """Offsets added to the affine map: given at nodes from (0, 0) on, row by row, and bilinear between them."""

@@ -11,7 +11,7 @@ import numpy as np
 from cdcore.align.sift import Features, rooted
 
 FIRST_ALPHA = 2.0
-DESCRIPTOR_RADIUS = 12.0
+_DESCRIPTOR_RADIUS = 12.0
 """In units of the scale, alpha."""
 _SCALES_PER_OCTAVE = 3
 _HARRIS = 0.04
@@ -23,15 +23,8 @@ _BATCH = 4096
 _SMALLEST = 16
 
 
-def sar_sift(
-    amplitude: np.ndarray,
-    *,
-    threshold: float = 1e-3,
-    scales: int = 8,
-    upright: bool = False,
-    radius: float = DESCRIPTOR_RADIUS,
-) -> Features:
-    """Of a positive float32 image, not in decibels. `upright` suits images that are not turned against each other."""
+def sar_sift(amplitude: np.ndarray, *, threshold: float = 1e-3, scales: int = 8) -> Features:
+    """Of a positive float32 image, not in decibels."""
     parts = []
     for index in range(scales):
         octave, level = divmod(index, _SCALES_PER_OCTAVE)
@@ -45,8 +38,8 @@ def sar_sift(
         descriptors = [np.empty((0, (1 + 2 * _SECTORS) * _BINS), np.float32)]
         for start in range(0, len(points), _BATCH):
             batch = points[start : start + _BATCH]
-            angles = np.zeros(len(batch)) if upright else _main_angles(dx, dy, batch, radius * alpha / 2)
-            descriptors.append(_describe(dx, dy, batch, angles, radius * alpha))
+            angles = _main_angles(dx, dy, batch, _DESCRIPTOR_RADIUS * alpha / 2)
+            descriptors.append(_describe(dx, dy, batch, angles, _DESCRIPTOR_RADIUS * alpha))
         size = 2**octave
         parts.append(((points + 0.5) * size, np.full(len(points), alpha * size), strengths, np.vstack(descriptors)))
     return Features(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from cdcore.align.transforms import Matches
 
+_CONTRAST = 0.02
 _RATIO = 0.9
 _ROWS = 1024
 
@@ -28,9 +29,9 @@ class Features:
         return Features(self.points[chosen], self.scales[chosen], self.strengths[chosen], self.descriptors[chosen])
 
 
-def sift(image: np.ndarray, *, contrast: float = 0.02, most: int = 0) -> Features:
+def sift(image: np.ndarray, *, most: int = 0) -> Features:
     """Of a uint8 image; `most` keeps only the strongest."""
-    detector = cv2.SIFT_create(most, contrastThreshold=contrast, enable_precise_upscale=True)
+    detector = cv2.SIFT_create(most, contrastThreshold=_CONTRAST, enable_precise_upscale=True)
     found, descriptors = detector.detectAndCompute(image, None)
     table = np.array([(*point.pt, point.size / 2, point.response) for point in found]).reshape(-1, 4)
     descriptors = np.empty((0, 128), np.float32) if descriptors is None else descriptors

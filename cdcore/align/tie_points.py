@@ -24,6 +24,7 @@ _CLEAR_PEAK = 4.5
 """Standard deviations above the other places searched."""
 _CLEAR_LEAD = 1.2
 _RIVALS_FROM = 5
+_SUGGESTED = 6
 
 
 @dataclass(frozen=True)
@@ -86,14 +87,14 @@ def snap_tie_point(pair: Pair, point: TiePoint, others: Sequence[TiePoint] = ())
     return Snap(TiePoint(before=point.before, after=after), True, moved, f"Snapped by {moved:.1f} px.")
 
 
-def suggest_tie_points(pair: Pair, registration: Registration, count: int = 6) -> tuple[TiePoint, ...]:
+def suggest_tie_points(pair: Pair, registration: Registration) -> tuple[TiePoint, ...]:
     """Matched points spread over the scene, for the analyst to check and move."""
     if registration.status not in ("aligned", "corrected"):
         return ()
     shares = np.linspace(0.12, 0.88, 5)
     places = np.round([(x * pair.grid.width, y * pair.grid.height) for y in shares for x in shares])
     room, points = np.full(len(places), np.inf), list[TiePoint]()
-    while len(points) < count and room.max() > 0:
+    while len(points) < _SUGGESTED and room.max() > 0:
         index = int(room.argmax())
         room[index], before = 0, tuple(places[index].tolist())
         after = _best_match(pair, before, registration.transform)

@@ -149,15 +149,14 @@ def read_around(pair: Pair, box: Box, guess: Affine, step: int = 1, margin: int 
     return read_earlier(pair, box, step), read_later(pair, source, step, (zoom, zoom))
 
 
-def read_windows(pair: Pair, guess: Affine, step: int = 1) -> list[Views]:
+def read_windows(pair: Pair, guess: Affine) -> list[Views]:
     """Windows spread over a large scene. More are tried where the first fall on nodata."""
-    whole = pair.grid.box.reduced(step)
     windows: list[Views] = []
     tried: set[Box] = set()
     for count in (_WINDOWS, 3 * _WINDOWS):
-        for box in sorted(_spread(whole, count) - tried):
+        for box in sorted(_spread(pair.grid.box, count) - tried):
             tried.add(box)
-            views = read_around(pair, box, guess, step)
+            views = read_around(pair, box, guess)
             if all(view.valid.mean() > 0.25 for view in views):
                 windows.append(views)
         if len(windows) >= _WINDOWS / 3:

@@ -59,9 +59,9 @@ def heat_overlay(score: np.ndarray, calibration: Calibration) -> np.ndarray:
     return _heat_table()[(255 * levels / (levels + _HEAT_MIDDLE)).astype(np.uint8)]
 
 
-def heat_colours(count: int = 6) -> list[str]:
+def heat_colours() -> list[str]:
     """CSS colours from weak to strong evidence, for a legend."""
-    return [css_colour(tuple(_heat_table()[index])) for index in np.linspace(40, 255, count).astype(int)]
+    return [css_colour(tuple(_heat_table()[index])) for index in np.linspace(40, 255, 6).astype(int)]
 
 
 def blend(under: np.ndarray, over: np.ndarray, opacity: float = 1.0) -> np.ndarray:

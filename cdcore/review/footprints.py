@@ -14,8 +14,6 @@ from cdcore.blocks import Runner
 from cdcore.detectors.base import Calibration
 from cdcore.errors import UnreadableVectorError
 from cdcore.grid import Grid
-from cdcore.hotspots.geojson import read_geojson
-from cdcore.result import FOOTPRINTS, Result
 from cdcore.review.footprints_compare import compare_buildings
 from cdcore.review.footprints_measure import Ground, ReadBand, measure_cover
 from cdcore.scenes.vectors import read_features
@@ -89,12 +87,6 @@ def score_footprints(
     table = table.sort_values(["score", "changed_share"], ascending=False, kind="stable", ignore_index=True)
     table.insert(1, "rank", np.arange(1, len(table) + 1))
     return gpd.GeoDataFrame(table, geometry="geometry")
-
-
-def load_footprints(result: Result) -> gpd.GeoDataFrame | None:
-    """A run's scored footprints, by rank and in the grid's pixels; None where it has none."""
-    path = result.folder / FOOTPRINTS
-    return read_geojson(path, result.grid, COLUMNS) if path.exists() else None
 
 
 def _recalled(ids: pd.Series, earlier: pd.DataFrame | None) -> np.ndarray | None:

@@ -55,7 +55,7 @@ class FootprintSummary(BaseModel):
 
 
 def summarise_footprints(footprints: pd.DataFrame) -> FootprintSummary:
-    """Of what `score_footprints` or `load_footprints` gave."""
+    """Of what `score_footprints` gave."""
     everything = np.ones(len(footprints))
     changed = footprints["changed"].astype("boolean").fillna(False).to_numpy(bool)
     changed_share, unseen_share = (

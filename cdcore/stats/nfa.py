@@ -65,12 +65,12 @@ class Null(BaseModel):
     def level(self, spreads: float) -> float:
         return self.centre + spreads * self.spread
 
-    def chance_level(self, analysed: int, false_alarms: float = 0.01) -> float:
-        """The evidence that noise alone reaches this often among `analysed` pixels: a safe `Calibration.peak`.
+    def chance_level(self, analysed: int) -> float:
+        """The evidence that noise alone reaches once in 100 scenes of `analysed` pixels: a safe `Calibration.peak`.
 
         Magnitudes have a longer upper tail than the Gaussian, which is allowed for as in a gamma distribution.
         """
-        z = -float(special.ndtri(min(false_alarms / max(analysed / self.cell, 1), 0.5)))
+        z = -float(special.ndtri(min(0.01 / max(analysed / self.cell, 1), 0.5)))
         variation = min(self.spread / max(abs(self.centre), 1e-12), 1.0)
         return self.level(z + variation * (z * z - 1) / 6)
 

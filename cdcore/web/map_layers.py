@@ -83,11 +83,10 @@ def scene_title(scene: Scene) -> str:
     return f"{scene.date.day} {scene.date:%b %Y}" if scene.date else scene.name
 
 
-def scene_raster(scene: Scene, preset: str | None = None, grid: Grid | None = None) -> Raster:
-    """One scene stretched by itself, on its own grid unless another is given."""
-    key = f"{_scene_key(scene)} {preset} {grid and grid.to_json()}"
-    paint = _lazy(key, lambda: (scene_imagery(scene, preset, grid),), 0)
-    return Raster(key, grid or scene.grid, paint, scene_title(scene))
+def scene_raster(scene: Scene) -> Raster:
+    """One scene on its own grid, stretched by itself."""
+    key = _scene_key(scene)
+    return Raster(key, scene.grid, _lazy(key, lambda: (scene_imagery(scene),), 0), scene_title(scene))
 
 
 def pair_rasters(pair: Pair, preset: str | None = None) -> tuple[Raster, Raster]:
@@ -101,18 +100,18 @@ def pair_rasters(pair: Pair, preset: str | None = None) -> tuple[Raster, Raster]
     return before, after
 
 
-def change_raster(result: Result, palette: Palette = "standard", opacity: float = 0.7) -> Raster:
+def change_raster(result: Result, palette: Palette = "standard") -> Raster:
     def paint(box: Box, step: int) -> np.ndarray:
         return class_overlay(result.read_change(box, step), palette)
 
-    return Raster(f"{_result_key(result)} change {palette}", result.grid, paint, smooth=False, opacity=opacity)
+    return Raster(f"{_result_key(result)} change {palette}", result.grid, paint, smooth=False, opacity=0.7)
 
 
-def heat_raster(result: Result, opacity: float = 0.8) -> Raster:
+def heat_raster(result: Result) -> Raster:
     def paint(box: Box, step: int) -> np.ndarray:
         return heat_overlay(result.read_score(box, step), result.record.calibration)
 
-    return Raster(f"{_result_key(result)} heat", result.grid, paint, smooth=False, opacity=opacity)
+    return Raster(f"{_result_key(result)} heat", result.grid, paint, smooth=False, opacity=0.8)
 
 
 def unanalysed_raster(result: Result) -> Raster:

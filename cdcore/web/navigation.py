@@ -25,10 +25,6 @@ def go(name: str, **query: str) -> None:
     st.switch_page(page(name), query_params=query)
 
 
-def link(name: str, label: str, icon: str | None = None, **query: str) -> None:
-    st.page_link(page(name), label=label, icon=icon, query_params=query)
-
-
 def current_run() -> StoredRun | None:
     """The run in the address, else the one last seen, else the newest. The address then names it."""
     runs, asked = context.workspace().runs, st.query_params.get("run")
