@@ -1,5 +1,4 @@
 // The general map: one or more linked panes. Streamlit calls `update` on every change, and only the difference is applied.
-import * as L from "./leaflet.js";
 import { addWorld, basemapButton } from "./backdrop.js";
 import { Compare } from "./compare.js";
 import { el, loadStyles, show } from "./dom.js";
@@ -7,42 +6,24 @@ import { FeatureLayer } from "./features.js";
 import { Frame, toBounds } from "./frame.js";
 import { RasterSlot } from "./rasters.js";
 import { Stage } from "./stage.js";
-import { Timeline } from "./timeline.js";
 import { TOOLS } from "./tools.js";
 
 class Pane {
-  constructor(parent, frame, world, send) {
+  constructor(parent, frame, world) {
     const stage = (this.stage = new Stage(parent, frame));
     this.compare = new Compare(stage);
-    this.timeline = new Timeline(stage, (index) => send("date", index));
-    this.shapes = new FeatureLayer(
-      frame, (shape) => ([null, this.timeline.index].includes(shape.date) ? shape.style : null),
-    );
-    this.timeline.onShown = () => this.shapes.refresh();
+    this.shapes = new FeatureLayer(frame, (shape) => shape.style);
     this.overlays = [];
     this.title = el("div.caption");
     stage.foot.prepend(this.title);
     if (world) addWorld(stage);
     if (frame.geographic) stage.addTools(basemapButton(stage));
-    const tip = L.tooltip({ direction: "top", offset: [0, -8] });
-    stage.map.addLayer(this.shapes).on({
-      click: ({ latlng }) => {
-        const id = this.shapes.featureAt(latlng)?.id;
-        if (id != null && !stage.map.getContainer().classList.contains("drawing")) send("select", id);
-      },
-      mousemove: ({ latlng }) => {
-        const text = this.shapes.featureAt(latlng)?.tip;
-        if (text) tip.setLatLng(latlng).setContent(el("span", {}, text)).addTo(stage.map);
-        else tip.remove();
-      },
-      mouseout: () => tip.remove(),
-    });
+    stage.map.addLayer(this.shapes);
   }
 
-  set({ title, before, after, overlays, shapes, dates }) {
+  set({ title, before, after, overlays, shapes }) {
     this.title.textContent = title;
     this.compare.set(before, after);
-    this.timeline.set(dates);
     while (this.overlays.length < overlays.length) this.overlays.push(
       new RasterSlot(this.stage.map, "rasters", this.overlays.length),
     );
@@ -81,21 +62,14 @@ class View {
     const stages = this.panes.map((pane) => pane.stage);
     if (this.#changed("tool", data.tool?.kind)) {
       this.tool?.remove();
-      this.tool = data.tool && TOOLS[data.tool.kind](stages, (value) => this.#send("tool", value));
+      this.tool = data.tool && TOOLS[data.tool.kind](stages, (value) => this.#send(value));
     }
     // Until Python has heard the last event, its value is older than what is drawn.
     if (!this.events.length) this.tool?.show(data.tool.value);
-    if (this.#changed("date", data.date) && data.date !== null) {
-      this.panes.forEach(({ timeline }) => timeline.showDate(data.date));
-    }
     if (this.#changed("focus", data.focus) && data.focus) {
       const options = { padding: [50, 50], maxZoom: data.frame.native_zoom + 1.5, animate: false };
       stages.forEach(({ map }) => map.fitBounds(toBounds(data.focus), options));
     }
-    const entries = data.legend.map(
-      ([colour, text]) => el("div.entry", {}, el("i.swatch", { style: { "--colour": colour } }), text),
-    );
-    show(stages.at(-1).legend, entries.length > 0 && el("div.legend", {}, entries));
   }
 
   remove() {
@@ -115,14 +89,14 @@ class View {
     // Every cell is laid out before a map measures its own.
     const cells = data.panes.map(() => el("div.cell"));
     show(this.element, cells);
-    this.panes = cells.map((cell) => new Pane(cell, new Frame(data.frame), data.world, this.#send.bind(this)));
+    this.panes = cells.map((cell) => new Pane(cell, new Frame(data.frame), data.world));
     if (data.linked) link(this.panes.map((pane) => pane.stage.map));
   }
 
   // Cumulative, because Streamlit drops values that follow each other quickly.
-  #send(kind, value) {
+  #send(value) {
     this.sent = Math.max(Date.now(), this.sent + 1);
-    this.events.push({ serial: this.sent, kind, value });
+    this.events.push({ serial: this.sent, value });
     this.setStateValue("events", this.events.slice());
   }
 }

@@ -46,18 +46,10 @@ class Shapes:
     """Points, lines or polygons: in the pixels of the map's grid, or in longitude and latitude on a world map."""
 
     geometries: Sequence[shapely.Geometry]
-    colour: str | Sequence[str] = "#22d3ee"
+    colour: str = "#22d3ee"
     fill: float = 0.0
     width: float = 2.0
     dashed: bool = False
-    labels: Sequence[str] | None = None
-    """Short, drawn on the map."""
-    tips: Sequence[str] | None = None
-    """Shown under the pointer."""
-    ids: Sequence[str] | None = None
-    """With these, a click on a shape is reported."""
-    date: int | None = None
-    """Show only with this one of the pane's `dates`."""
 
 
 def publish(raster: Raster) -> dict[str, Any]:

@@ -23,11 +23,10 @@ _WORLD = {"geographic": True, "bounds": (-170, -56, 180, 72), "native_zoom": 14,
 
 @dataclass(frozen=True)
 class Pane:
-    """One map. With both `before` and `after` it swipes, blinks and fades; with `dates` it plays them."""
+    """One map. With both `before` and `after` it swipes, blinks and fades."""
 
     before: Raster | None = None
     after: Raster | None = None
-    dates: Sequence[Raster] = ()
     overlays: Sequence[Raster] = ()
     shapes: Sequence[Shapes] = ()
     title: str = ""
@@ -105,27 +104,25 @@ class PlaceTies:
         )
 
 
+Tool = DrawArea | PickPoint | PlaceTies
+
+
 def map_view(
     key: str,
     grid: Grid | None,
     *panes: Pane,
-    tool: DrawArea | PickPoint | PlaceTies | None = None,
-    on_select: Callable[[str], object] | None = None,
-    date: int | None = None,
-    on_date: Callable[[int], object] | None = None,
+    tool: Tool | None = None,
     focus: tuple[float, float, float, float] | None = None,
-    legend: Sequence[tuple[str, str]] = (),
     height: int | str = 520,
     columns: int = 2,
     linked: bool = True,
 ) -> None:
     """Draws the panes side by side. With no grid it is a world map, in longitude and latitude.
 
-    Callbacks run before the page does. The map moves to the bounds `focus`, and to `date`, whenever they change.
+    Callbacks run before the page does. The map moves to the bounds `focus` whenever they change.
     `height` is in pixels, or a CSS length.
     """
     places, panes = _Places(grid), panes or (Pane(),)
-    handlers = {"tool": tool and partial(tool.receive, places=places), "select": on_select, "date": on_date}
     data = {
         "frame": describe_frame(grid) if grid else _WORLD,
         "world": grid is None,
@@ -133,13 +130,12 @@ def map_view(
         "tool": tool and {"kind": tool.kind, "value": tool.describe(places)},
         "focus": focus and places.to_map(shapely.box(*focus)).bounds,
         "heard": st.session_state.get(f"{key}-heard", 0),
-        "legend": list(legend),
         "columns": min(columns, len(panes)),
-        "date": date,
         "height": height if isinstance(height, str) else f"{height}px",
         "linked": linked,
     }
-    mount(key, "map/view.js", data, partial(_dispatch, key, handlers), None if isinstance(height, str) else height)
+    hear = partial(_dispatch, key, tool, places)
+    mount(key, "map/view.js", data, hear, None if isinstance(height, str) else height)
 
 
 def mount(key: str, entry: str, data: dict[str, Any], on_events: Callable[[], None], height: int | None = None) -> None:
@@ -154,12 +150,12 @@ def _script() -> str:
     return (ASSETS / "map" / "mount.js").read_text("utf-8")
 
 
-def _dispatch(key: str, handlers: dict[str, Any]) -> None:
+def _dispatch(key: str, tool: Tool | None, places: _Places) -> None:
     for event in st.session_state[key].get("events") or ():
         if event["serial"] > st.session_state.get(f"{key}-heard", 0):
             st.session_state[f"{key}-heard"] = event["serial"]
-            if handler := handlers[event["kind"]]:
-                handler(event["value"])
+            if tool:
+                tool.receive(event["value"], places)
 
 
 def _describe_pane(pane: Pane, places: _Places) -> dict[str, Any]:
@@ -167,7 +163,6 @@ def _describe_pane(pane: Pane, places: _Places) -> dict[str, Any]:
         "title": pane.title,
         "before": pane.before and publish(pane.before),
         "after": pane.after and publish(pane.after),
-        "dates": [publish(raster) for raster in pane.dates],
         "overlays": [publish(raster) for raster in pane.overlays],
         "shapes": [feature for shapes in pane.shapes for feature in _describe_shapes(shapes, places)],
     }
@@ -175,18 +170,6 @@ def _describe_pane(pane: Pane, places: _Places) -> dict[str, Any]:
 
 def _describe_shapes(shapes: Shapes, places: _Places) -> list[dict[str, Any]]:
     geometries = places.to_map(np.array(list(shapes.geometries), object))
-    absent = [None] * len(geometries)
-    colours = [shapes.colour] * len(geometries) if isinstance(shapes.colour, str) else shapes.colour
-    texts = (absent if texts is None else map(str, texts) for texts in (shapes.labels, shapes.tips, shapes.ids))
-    style = {"fill": shapes.fill, "width": shapes.width, "dash": [6, 5] if shapes.dashed else []}
-    return [
-        {
-            "geometry": mapping(geometry),
-            "style": {**style, "colour": colour, "label": label},
-            "tip": tip,
-            "id": identity,
-            "date": shapes.date,
-        }
-        for geometry, colour, label, tip, identity in zip(geometries, colours, *texts, strict=True)
-        if geometry
-    ]
+    dash = [6, 5] if shapes.dashed else []
+    style = {"colour": shapes.colour, "fill": shapes.fill, "width": shapes.width, "dash": dash}
+    return [{"geometry": mapping(geometry), "style": style} for geometry in geometries if geometry]
