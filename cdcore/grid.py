@@ -190,3 +190,11 @@ class Grid:
     def from_json(cls, stored: dict[str, Any]) -> Self:
         crs = CRS.from_wkt(stored["crs"]) if stored["crs"] else None
         return cls(stored["width"], stored["height"], Affine(*stored["transform"]), crs, stored["stated_pixel_size"])
+
+
+def utm_crs(zone: int, *, north: bool) -> CRS:
+    return CRS.from_epsg((32600 if north else 32700) + zone)
+
+
+def utm_crs_at(longitude: float, latitude: float) -> CRS:
+    return utm_crs(int((longitude + 180) % 360 // 6) + 1, north=latitude >= 0)

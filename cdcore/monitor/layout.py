@@ -8,10 +8,9 @@ from typing import Any, Self
 import numpy as np
 import shapely
 from affine import Affine
-from rasterio.crs import CRS
 
 from cdcore.errors import LimitError
-from cdcore.grid import Box, Grid
+from cdcore.grid import Box, Grid, utm_crs_at
 from cdcore.monitor.settings import Settings
 from cdcore.scenes.vectors import read_polygons
 
@@ -97,7 +96,7 @@ def _north_up(earliest: Grid, settings: Settings) -> Grid:
         width, height = (max(math.floor(side / scale), 1) for side in (earliest.width, earliest.height))
         return Grid(width, height, transform * Affine.scale(scale), earliest.crs)
     longitude, latitude = map(float, earliest.to_map(earliest.width / 2, earliest.height / 2))
-    zone = CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6))
+    zone = utm_crs_at(longitude, latitude)
     size = max(settings.resolution or 0, float(f"{own:.3g}"))
     unplaced = Grid(1, 1, Affine.scale(size, -size), zone)
     x, y = earliest.outline_on(unplaced)

@@ -2,10 +2,8 @@
 
 import re
 
-from rasterio.crs import CRS
-
 from cdcore.errors import ParameterError
-from cdcore.grid import LONLAT, transformer
+from cdcore.grid import LONLAT, transformer, utm_crs
 
 _BANDS = "CDEFGHJKLMNPQRSTUVWX"
 _COLUMNS = ("STUVWXYZ", "ABCDEFGH", "JKLMNPQR")
@@ -24,7 +22,7 @@ def to_mgrs(longitude: float, latitude: float) -> str | None:
     if not -80 <= latitude <= 84:
         return None
     zone = _zone((longitude + 180) % 360 - 180, latitude)
-    metres = transformer(LONLAT, _utm(zone, latitude >= 0)).transform(longitude, latitude)
+    metres = transformer(LONLAT, utm_crs(zone, north=latitude >= 0)).transform(longitude, latitude)
     east, north = (int(round(value, 3)) for value in metres)  # cut off, not rounded, as MGRS prescribes
     band = _BANDS[min(int((latitude + 80) // 8), len(_BANDS) - 1)]
     square = _COLUMNS[zone % 3][east // _SQUARE - 1] + _ROWS[(north // _SQUARE + _row_shift(zone)) % len(_ROWS)]
@@ -82,7 +80,7 @@ def _from_mgrs(text: str) -> tuple[float, float] | None:
     east = (_COLUMNS[zone % 3].index(match[3]) + 1) * _SQUARE + across
     north = (_ROWS.index(match[4]) - _row_shift(zone)) % len(_ROWS) * _SQUARE + up
     middle = _BANDS.index(match[2]) * 8 - 76
-    utm = _utm(zone, middle > 0)
+    utm = utm_crs(zone, north=middle > 0)
     # Row letters repeat every 2,000 km; the latitude band tells which turn is meant.
     north += _CYCLE * round((transformer(LONLAT, utm).transform(zone * 6 - 183, middle)[1] - north) / _CYCLE)
     return transformer(utm, LONLAT).transform(east, north)
@@ -98,7 +96,3 @@ def _zone(longitude: float, latitude: float) -> int:
 
 def _row_shift(zone: int) -> int:
     return 0 if zone % 2 else 5
-
-
-def _utm(zone: int, north: bool) -> CRS:
-    return CRS.from_epsg((32600 if north else 32700) + zone)

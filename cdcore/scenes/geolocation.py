@@ -12,7 +12,7 @@ from rasterio.crs import CRS
 from rasterio.rpc import RPC
 from rasterio.transform import RPCTransformer
 
-from cdcore.grid import LONLAT, Grid, apply_affine, transformer
+from cdcore.grid import LONLAT, Grid, apply_affine, transformer, utm_crs_at
 from cdcore.scenes.reading.mapping import Placement
 
 _MOST_POINTS = 500
@@ -82,7 +82,7 @@ def _north_up(to_ground: Spline, crs: CRS, width: int, height: int) -> Grid:
 def _local_crs(lon: float, lat: float) -> CRS:
     if abs(lat) > 82:
         return CRS.from_epsg(3413 if lat > 0 else 3031)
-    return CRS.from_epsg((32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6))
+    return utm_crs_at(lon, lat)
 
 
 def _points(table: np.ndarray) -> Points:
