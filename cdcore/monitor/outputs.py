@@ -5,9 +5,7 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import rasterio.features
 import shapely
-from affine import Affine
 
 from cdcore.export.tables import to_csv
 from cdcore.hotspots.geojson import to_geojson
@@ -18,6 +16,7 @@ from cdcore.monitor.state import States
 from cdcore.monitor.store import Watch
 from cdcore.monitor.wording import describe_step
 from cdcore.rasters import cog_writer
+from cdcore.review.edits import burn
 from cdcore.storage import partial_name, write_atomically, writing
 
 EVENTS, EVENTS_CSV, FIRST_CHANGE = "events.geojson", "events.csv", "first_change.tif"
@@ -83,8 +82,8 @@ def _write_first_change(watch: Watch, path: Path) -> None:
             with cog_writer(partial, watch.grid, "int32", NEVER_SEEN) as write:
                 for block in watch.extent.tiles(_BLOCK):
                     values = np.where(states.read(block).seen > 0, 0, NEVER_SEEN).astype(np.int32)
-                    if shapes := [(outlines[i], days[i]) for i in np.sort(index.query(shapely.box(*block.bounds)))]:
-                        rasterio.features.rasterize(shapes, out=values, transform=Affine.translation(*block.bounds[:2]))
+                    near = np.sort(index.query(shapely.box(*block.bounds)))
+                    burn([(outlines[i], days[i]) for i in near], block, values)
                     write(relative(block, watch.extent), values)
             partial.replace(path)
     finally:

@@ -28,9 +28,10 @@ _ARRAYS = ("row", "column", "changed", "weight", "example")
 _TILE = 1024
 _DAB_AREA = 40
 _PIXELS_A_DAB = 24
+NO_WORDS = ("false", "f", "no", "n", "0", "0.0", "unchanged")
 _SPELLINGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "changed"), True),
-    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "unchanged"), False),
+    **dict.fromkeys(NO_WORDS, False),
 }
 
 
@@ -170,14 +171,14 @@ def _from_features(path: Path, grid: Grid) -> Examples:
     return replace(_not_painted_over(examples, shapes, changed), warnings=warnings if outside else ())
 
 
-def _column(features: pd.DataFrame, name: str) -> pd.Series | None:
+def column_called(features: pd.DataFrame, name: str) -> pd.Series | None:
     names = [column for column in features.columns if str(column).strip().lower() == name]
     return features[name if name in names else names[0]] if names else None
 
 
 def _labels(features: pd.DataFrame, name: str) -> pd.Series:
     """True, False, or null for a feature that is not marked."""
-    stated = _column(features, "changed")
+    stated = column_called(features, "changed")
     if stated is None:
         found = ", ".join(str(column) for column in features.columns if column != "geometry") or "none"
         raise UnreadableVectorError(
@@ -196,7 +197,7 @@ def _labels(features: pd.DataFrame, name: str) -> pd.Series:
 def _painted_shapes(features: pd.DataFrame) -> np.ndarray:
     """Points and lines as wide as their brush, and polygons at least wide enough to hold a pixel."""
     shapes = features["geometry"].to_numpy().copy()
-    stated = _column(features, "radius_px")
+    stated = column_called(features, "radius_px")
     radius = np.full(len(shapes), np.nan) if stated is None else pd.to_numeric(stated, errors="coerce").to_numpy(float)
     radius = np.where(np.isfinite(radius), radius, BRUSH_RADIUS).clip(0.75, 10_000)
     radius[shapely.area(shapes) > 0] = 0.75

@@ -9,8 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import shapely
-from affine import Affine
-from rasterio import features
 from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 from rasterio.vrt import WarpedVRT
@@ -18,6 +16,8 @@ from rasterio.vrt import WarpedVRT
 from cdcore.errors import NoOverlapError, UnreadableSceneError, UnreadableVectorError
 from cdcore.grid import Box, Grid
 from cdcore.rasters import cog_writer, read_band
+from cdcore.review.edits import burn
+from cdcore.review.examples import NO_WORDS, column_called
 from cdcore.scenes.sources import is_raster, open_raster
 from cdcore.scenes.vectors import read_features
 
@@ -28,7 +28,6 @@ _MOST_CLASSES = 16
 _MOST_VALUES = 4096
 _PURE = 0.9
 """A mask blurred by resizing or JPEG still has this share of its pixels near black or white."""
-_NO = ("false", "f", "no", "n", "0", "0.0", "unchanged")
 
 Labels = Callable[[Box], np.ndarray]
 
@@ -74,13 +73,15 @@ def _polygons(source: Path, grid: Grid) -> tuple[Labels, str]:
     tree = shapely.STRtree(shapes)
     if not tree.query(shapely.box(*grid.box.bounds), predicate="intersects").size:
         raise _elsewhere(source)
-    unchanged = _says(table, "changed", _NO)
+    unchanged = _says(table, "changed", NO_WORDS)
     values = np.where(unchanged | _says(table, "verdict", ("rejected",)), UNCHANGED, CHANGED)
     rest = UNLABELLED if unchanged.any() else UNCHANGED
 
     def labels(box: Box) -> np.ndarray:
         near = np.sort(tree.query(shapely.box(*box.bounds)))
-        return _burned(list(zip(shapes[near], values[near].tolist(), strict=True)), box, rest)
+        return burn(
+            list(zip(shapes[near], values[near].tolist(), strict=True)), box, np.full(box.shape, rest, np.uint8)
+        )
 
     if unchanged.any():
         return labels, "Polygons are changed or unchanged by their property 'changed'; other ground is not scored."
@@ -88,15 +89,10 @@ def _polygons(source: Path, grid: Grid) -> tuple[Labels, str]:
 
 
 def _says(table: pd.DataFrame, name: str, words: tuple[str, ...]) -> np.ndarray:
-    column = next((column for column in table.columns if str(column).strip().lower() == name), None)
+    column = column_called(table, name)
     if column is None:
         return np.zeros(len(table), bool)
-    return np.array([str(value).strip().lower() in words for value in table[column]])
-
-
-def _burned(shapes: list[tuple[shapely.Geometry, int]], box: Box, rest: int) -> np.ndarray:
-    out = np.full(box.shape, rest, np.uint8)
-    return features.rasterize(shapes, out=out, transform=Affine.translation(box.left, box.top)) if shapes else out
+    return np.array([str(value).strip().lower() in words for value in column])
 
 
 @dataclass(frozen=True)
@@ -127,7 +123,7 @@ def _mask(source: Path, grid: Grid) -> Iterator[tuple[Labels, str]]:
             return np.ma.masked_invalid(placed.read(bands[:3], window=box.window, masked=True).max(0))
 
         def labels(box: Box) -> np.ndarray:
-            covered = _burned([(extent, 1)], box, 0).view(bool)
+            covered = burn([(extent, 1)], box, np.zeros(box.shape, np.uint8)).view(bool)
             return np.where(covered, legend.labels(values(box)), np.uint8(UNLABELLED))
 
         if not extent.intersects(shapely.box(*grid.box.bounds)):
