@@ -19,6 +19,10 @@ def shrink(image: np.ndarray, step: int) -> np.ndarray:
     return image
 
 
+def shrink_bands(bands: np.ndarray, step: int) -> np.ndarray:
+    return np.stack([shrink(band, step) for band in bands])
+
+
 def enlarge(image: np.ndarray, step: int, shape: tuple[int, ...]) -> np.ndarray:
     """The inverse of `shrink`, interpolated. It looks one small pixel to each side."""
     if step > 1:

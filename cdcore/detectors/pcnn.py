@@ -11,7 +11,7 @@ from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
 from cdcore.detectors.bands import value_range
 from cdcore.detectors.base import Calibration, Detector, Method
-from cdcore.detectors.decimation import blur, blur_reach, enlarge, shrink, step_within
+from cdcore.detectors.decimation import blur, blur_reach, enlarge, shrink, shrink_bands, step_within
 from cdcore.detectors.drawing import grey_pixels
 from cdcore.detectors.exhibits import Chart, Curve, Exhibit, Picture
 from cdcore.detectors.pulses import Network, dissimilarity
@@ -127,7 +127,7 @@ class _Stimulus:
 
     def of(self, block: Block) -> list[np.ndarray]:
         """Both dates in 256 shades from 0 to 1. Gaps are the same grey on both."""
-        small = (np.stack([shrink(band, self.step) for band in date]) for date in (block.before, block.after))
+        small = (shrink_bands(date, self.step) for date in (block.before, block.after))
         before, after = (date.mean(0) for date in self.source.dates(*small))
         if not block.valid.all():
             after = np.where(shrink(block.valid.astype(np.float32), self.step) == 1, after, before)

@@ -10,7 +10,7 @@ from cdcore.align.normalise import Normalisation
 from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
 from cdcore.detectors.bands import band_names, find_band, value_range
-from cdcore.detectors.decimation import blur, blur_reach, shrink, step_within
+from cdcore.detectors.decimation import blur, blur_reach, shrink, shrink_bands, step_within
 from cdcore.stats.nfa import MAD_TO_SIGMA
 
 _CLOSE = 0.02
@@ -65,7 +65,7 @@ class SignedChange:
         """Every band of both dates at the working size, not yet normalised."""
         if self.step == 1:
             return block.before, block.after
-        before, after = (np.stack([shrink(band, self.step) for band in date]) for date in (block.before, block.after))
+        before, after = (shrink_bands(date, self.step) for date in (block.before, block.after))
         return before, after
 
     def coverage(self, block: Block) -> np.ndarray | None:

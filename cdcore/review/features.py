@@ -11,6 +11,8 @@ import numpy as np
 from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
 from cdcore.blocks import ALIGNMENT
+from cdcore.detectors.auto.views import gradients
+from cdcore.detectors.decimation import enlarge, shrink
 
 REACH = 38
 """A cell's features depend on the cells this close."""
@@ -105,11 +107,9 @@ class Features:
             [cv2.copyMakeBorder(part, 0, below, 0, beside, cv2.BORDER_REPLICATE) for part in palette.apply(bands)]
             for palette, bands in ((self.before, block.before), (self.after, block.after))
         )
-        (ax, ay), (bx, by) = (_gradient(date[0]) for date in (before, after))
-        energies = [
-            _reduced(product, self.step) for product in (ax * ax + ay * ay, bx * bx + by * by, ax * bx + ay * by)
-        ]
-        before, after = ([_reduced(part, self.step) for part in date] for date in (before, after))
+        (ax, ay), (bx, by) = (gradients(date[0]) for date in (before, after))
+        energies = [shrink(product, self.step) for product in (ax * ax + ay * ay, bx * bx + by * by, ax * bx + ay * by)]
+        before, after = ([shrink(part, self.step) for part in date] for date in (before, after))
         return View(self, before, after, energies, block.box.top // self.step, block.box.left // self.step)
 
 
@@ -172,20 +172,6 @@ def _shapes(brightness: np.ndarray) -> Iterator[np.ndarray]:
     yield from (around[:-far, middle], around[far:, middle], around[middle, :-far], around[middle, far:])
 
 
-def _gradient(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return cv2.Sobel(image, -1, 1, 0, scale=1 / 8), cv2.Sobel(image, -1, 0, 1, scale=1 / 8)
-
-
 def _at_scales(image: np.ndarray) -> Iterator[np.ndarray]:
     for reduction, sigma, width in _SCALES:
-        yield enlarged(cv2.GaussianBlur(_reduced(image, reduction), (width, width), sigma), reduction)
-
-
-def _reduced(image: np.ndarray, factor: int) -> np.ndarray:
-    while factor > 1:
-        image, factor = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), factor // 2
-    return image
-
-
-def enlarged(image: np.ndarray, factor: int) -> np.ndarray:
-    return image if factor == 1 else cv2.resize(image, None, fx=factor, fy=factor, interpolation=cv2.INTER_LINEAR)
+        yield enlarge(cv2.GaussianBlur(shrink(image, reduction), (width, width), sigma), reduction, image.shape)

@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from cdcore.align.pair import Block
-from cdcore.review.features import REACH, Features, enlarged
+from cdcore.detectors.decimation import enlarge
+from cdcore.review.features import REACH, Features
 from cdcore.review.teach_lesson import Levels
 
 Predict = Callable[[np.ndarray], np.ndarray]
@@ -27,8 +28,7 @@ def probability_maps(block: Block, features: Features, levels: Levels, predict: 
     """One map of the block's shape for each output."""
     view = features.view(block)
     maps = _along_edges(_coarse_to_fine(np.stack(levels.apply(view.planes())), predict), view.guide())
-    height, width = block.box.shape
-    return [enlarged(cv2.GaussianBlur(cells, (3, 3), 0.5), features.step)[:height, :width] for cells in maps]
+    return [enlarge(cv2.GaussianBlur(cells, (3, 3), 0.5), features.step, block.box.shape) for cells in maps]
 
 
 def _coarse_to_fine(planes: np.ndarray, predict: Predict) -> list[np.ndarray]:

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from cdcore.align.pair import Block
-from cdcore.detectors.decimation import blur, blur_reach, enlarge, shrink
+from cdcore.detectors.decimation import blur, blur_reach, enlarge, shrink, shrink_bands
 
 _MOST_PIXELS = 30_000
 
@@ -28,7 +28,7 @@ class View:
     def of(cls, block: Block, step: int) -> Self:
         if step == 1:
             return cls(block.before, block.after, block.valid, block.box.top, block.box.left)
-        before, after = (np.stack([shrink(band, step) for band in date]) for date in (block.before, block.after))
+        before, after = (shrink_bands(date, step) for date in (block.before, block.after))
         valid = shrink(block.valid.astype(np.float32), step) > 0
         return cls(before, after, valid, block.box.top // step, block.box.left // step)
 
