@@ -1,6 +1,7 @@
 """Putting the later date on the earlier one's radiometry, by regression on well-correlated ground."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import cv2
 import numpy as np
@@ -22,6 +23,10 @@ class Normalisation(BaseModel):
 
     gain: tuple[float, ...]
     offset: tuple[float, ...]
+
+    @classmethod
+    def identity(cls, bands: int) -> Self:
+        return cls(gain=(1.0,) * bands, offset=(0.0,) * bands)
 
     def apply(self, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Both dates with the same bands on the same scale. Takes arrays whose first axis is the band."""

@@ -1,7 +1,7 @@
 """What a method is: frozen parameters, a `fit` over a bounded sample, and a `score` for one block."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -59,12 +59,18 @@ class Method(BaseModel, ABC):
     Give each field a `title`, a `description` and its range; state a unit as `json_schema_extra={"unit": "px"}`.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
     name: ClassVar[str]
     title: ClassVar[str]
     when: ClassVar[str]
     """One line on when to choose it."""
+
+    @classmethod
+    def parameter_schemas(cls) -> dict[str, dict[str, Any]]:
+        """Each field's JSON schema, with a `default`, and with an optional field's type and range at the top."""
+        properties = cls.model_json_schema().get("properties", {})
+        return {name: {"default": None} | field | field.get("anyOf", [{}])[0] for name, field in properties.items()}
 
     @abstractmethod
     def fit(self, survey: Survey) -> Detector: ...

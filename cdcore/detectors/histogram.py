@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
@@ -19,7 +19,7 @@ from cdcore.detectors.decimation import enlarge
 from cdcore.detectors.exhibits import Exhibit
 from cdcore.detectors.fragments import LEVELS, SIDES, ThresholdRule, Tiling, signed_levels
 from cdcore.detectors.seasons import colours_drifted, fit_discounting
-from cdcore.detectors.signed import SignedChange, usual_smoothing
+from cdcore.detectors.signed import SignedChange, Smoothing, usual_smoothing
 from cdcore.detectors.stable import evidence_maps
 from cdcore.grid import Box
 from cdcore.stats.nfa import MAD_TO_SIGMA, Null
@@ -39,8 +39,6 @@ class Histogram(Method):
     name = "histogram"
     title = "Histogram minima"
     when = "Watching an area band by band, for even changes of brightness such as water, harvest or clearing."
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     fragment: int = Field(
         64,
@@ -65,14 +63,7 @@ class Histogram(Method):
         json_schema_extra={"unit": "levels"},
     )
     passes: int = Field(3, ge=1, le=6, title="Passes", description="How many times the moving mean is applied.")
-    smoothing: float | None = Field(
-        None,
-        ge=0,
-        le=16,
-        title="Smoothing",
-        description="Sigma of the blur on the signed change. Left empty, it follows the resolution or the speckle.",
-        json_schema_extra={"unit": "px"},
-    )
+    smoothing: Smoothing = None
     band: str | None = Field(
         None,
         title="Band",

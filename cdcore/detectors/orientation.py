@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
@@ -39,8 +39,6 @@ class Orientation(Method):
     name = "orientation"
     title = "Gradient orientation"
     when = "Built-up ground whose structure changed, as after a blast, whatever the light, season or band."
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     observable: Observable = Field(
         "either",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from cdcore.align.pair import Block
 from cdcore.align.survey import Survey
@@ -35,8 +35,6 @@ class Pcnn(Method):
     name = "pcnn"
     title = "Pulse-coupled network"
     when = "Very high resolution scenes from different view angles, to find the neighbourhoods that changed."
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     window: int | None = Field(
         None,

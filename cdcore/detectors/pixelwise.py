@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from cdcore.align.normalise import Normalisation
 from cdcore.align.pair import Block
@@ -14,7 +14,7 @@ from cdcore.detectors.decimation import blur, enlarge
 from cdcore.detectors.drawing import grey_pixels, histogram_curve
 from cdcore.detectors.exhibits import Chart, Exhibit, Picture
 from cdcore.detectors.levels import automatic_level
-from cdcore.detectors.signed import SignedChange, usual_smoothing
+from cdcore.detectors.signed import SignedChange, Smoothing, usual_smoothing
 from cdcore.detectors.stable import evidence_maps
 from cdcore.grid import Box
 from cdcore.stats.nfa import Null
@@ -23,8 +23,6 @@ _PEAK_OVER_LEVEL = 1.15
 
 
 class PixelwiseMethod(Method):
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     target: float | None = Field(
         None,
         ge=-1e12,
@@ -42,14 +40,7 @@ class PixelwiseMethod(Method):
         description="How far from the target a grey value may lie, as a share of the earlier scene's range.",
         json_schema_extra={"unit": "%"},
     )
-    smoothing: float | None = Field(
-        None,
-        ge=0,
-        le=16,
-        title="Smoothing",
-        description="Sigma of the blur on the signed change. Left empty, it follows the resolution or the speckle.",
-        json_schema_extra={"unit": "px"},
-    )
+    smoothing: Smoothing = None
     band: str | None = Field(
         None,
         title="Band",
@@ -161,7 +152,7 @@ def _histograms(survey: Survey, change: SignedChange) -> tuple[Chart, Chart]:
         return Chart(title, caption, "Grey value", "% of pixels", curves)
 
     sample, fitted = (survey.before[:, ::3], survey.after[:, ::3]), survey.normalisation
-    unaltered = Normalisation(gain=(1.0,) * len(fitted.gain), offset=(0.0,) * len(fitted.gain))
+    unaltered = Normalisation.identity(len(fitted.gain))
     line = f"later × {np.mean(fitted.gain):.3g} {np.mean(fitted.offset):+.3g}"
     unused = "" if change.normalisation == fitted else " This run did not apply it."
     return (

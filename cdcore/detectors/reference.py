@@ -15,14 +15,13 @@ def list_methods() -> str:
 def describe_method(name: str) -> str:
     method = method_called(name)
     lines = [_wrapped(f"{method.title}. {method.when}", "")]
-    for key, field in method.model_json_schema().get("properties", {}).items():
-        default = "automatic" if field.get("default") is None else str(field["default"]).lower()
+    for key, field in method.parameter_schemas().items():
+        default = "automatic" if field["default"] is None else str(field["default"]).lower()
         lines += ["", f"{key} = {default}  ({_allowed(field)})", _wrapped(field.get("description", ""), "    ")]
     return "\n".join(lines)
 
 
-def _allowed(field: dict[str, Any]) -> str:
-    schema = field | field.get("anyOf", [{}])[0]
+def _allowed(schema: dict[str, Any]) -> str:
     if "enum" in schema:
         return ", ".join(map(str, schema["enum"]))
     if schema.get("type") == "boolean":

@@ -98,7 +98,7 @@ def fit_discounting(method: Method, survey: Survey) -> Detector:
         tuple(_flattened(block, gulfs) for block in survey.blocks),
         gulfs[0](survey.before),
         gulfs[1](survey.after),
-        Normalisation(gain=(1.0,), offset=(0.0,)),
+        Normalisation.identity(1),
     )
     across_gulf, plain = method.fit(flattened), method.fit(survey)
     # Every shore moves by a pixel or two, which would bury the list in slivers.

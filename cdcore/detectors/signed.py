@@ -1,10 +1,11 @@
 """The signed change of each band, which `difference`, `ratio` and `histogram` all start from."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Annotated, Self
 
 import cv2
 import numpy as np
+from pydantic import Field
 
 from cdcore.align.normalise import Normalisation
 from cdcore.align.pair import Block
@@ -15,6 +16,17 @@ from cdcore.stats.nfa import MAD_TO_SIGMA
 
 _CLOSE = 0.02
 """Dates that typically differ by less than this share of the range need little smoothing, and keep sharper outlines."""
+
+Smoothing = Annotated[
+    float | None,
+    Field(
+        ge=0,
+        le=16,
+        title="Smoothing",
+        description="Sigma of the blur on the signed change. Left empty, it follows the resolution or the speckle.",
+        json_schema_extra={"unit": "px"},
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -34,9 +46,8 @@ class SignedChange:
     def of(cls, survey: Survey, band: str | None, sigma: float, *, normalise: bool = True) -> Self:
         names = band_names(survey)
         index = find_band(band, names)
-        unaltered = Normalisation(gain=(1.0,) * len(names), offset=(0.0,) * len(names))
         chosen = names if index is None else (names[index],)
-        return cls(survey.normalisation if normalise else unaltered, chosen, index, sigma)
+        return cls(survey.normalisation if normalise else Normalisation.identity(len(names)), chosen, index, sigma)
 
     def as_ratio(self, survey: Survey, pedestal_share: float) -> Self:
         before = self.dates(survey.before, survey.after)[0]

@@ -22,7 +22,7 @@ def parameter_form(
     without: Collection[str] = (),
 ) -> None:
     """Edits `values`, which holds only what differs from the defaults."""
-    for name, field in _fields(method).items():
+    for name, field in method.parameter_schemas().items():
         if name in without:
             continue
         store = partial(_store, values, name, field.get("default"))
@@ -35,12 +35,7 @@ def parameter_form(
 
 def grey_parameter(method: type[Method]) -> str | None:
     """The name of the parameter that can be picked on the map."""
-    return next((name for name, field in _fields(method).items() if field.get("pick") == "grey"), None)
-
-
-def _fields(method: type[Method]) -> dict[str, dict[str, Any]]:
-    properties = method.model_json_schema().get("properties", {})
-    return {name: {"default": None} | field | field.get("anyOf", [{}])[0] for name, field in properties.items()}
+    return next((name for name, field in method.parameter_schemas().items() if field.get("pick") == "grey"), None)
 
 
 def _store(values: dict[str, Any], name: str, default: object, value: object) -> None:
