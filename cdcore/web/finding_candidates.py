@@ -5,6 +5,7 @@ from html import escape
 
 import streamlit as st
 
+from cdcore.monitor.wording import count
 from cdcore.scenes.catalogue.searching import Candidate, other_orbit
 from cdcore.web.finding_previews import Offer, Preview
 from cdcore.web.widgets import day, plain, show_problem
@@ -54,7 +55,7 @@ def _side(title: str, previews: tuple[Preview, ...]) -> Candidate | None:
 def _card(preview: Preview, mark: str | None) -> str:
     candidate = preview.candidate
     days = abs(candidate.days)
-    when = f"{days} {'day' if days == 1 else 'days'} {'before' if candidate.days < 0 else 'after'}"
+    when = f"{count(days, 'day')} {'before' if candidate.days < 0 else 'after'}"
     facts = [when if days else "On the day itself"]
     if candidate.cloud is not None:
         facts.append(f"{candidate.cloud:.0%} cloud")

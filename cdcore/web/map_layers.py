@@ -20,6 +20,7 @@ from cdcore.render.pyramid import Pyramid
 from cdcore.render.tiles import frame_of
 from cdcore.result import Result
 from cdcore.scenes.scene import Scene
+from cdcore.web.widgets import day
 
 _PUBLISHED: Memo["Raster"] = Memo(2000)
 _STRETCHED: Memo[tuple[Paint, ...]] = Memo(64)
@@ -72,7 +73,7 @@ def describe_frame(grid: Grid) -> dict[str, Any]:
 
 
 def scene_title(scene: Scene) -> str:
-    return f"{scene.date.day} {scene.date:%b %Y}" if scene.date else scene.name
+    return day(scene.date) if scene.date else scene.name
 
 
 def scene_raster(scene: Scene) -> Raster:

@@ -18,9 +18,11 @@ from cdcore.monitor.store import Watch
 from cdcore.monitor.wording import describe_step
 from cdcore.render.imagery import Paint
 from cdcore.render.memo import Memo
+from cdcore.render.overlays import css_colour
 from cdcore.render.presets import presets_for
 from cdcore.render.tiles import frame_of
 from cdcore.web.map_layers import Raster, describe_frame, publish
+from cdcore.web.widgets import day
 
 _SHOWN = (
     "id", "rank", "persistence", "kind", "direction", "bands", "fragments", "hint", "area_m2", "area_px", "undoes",
@@ -39,7 +41,7 @@ def describe(watch: Watch) -> dict[str, Any]:
         "metric": watch.grid.pixel_size is not None,
         "method": watch.settings.chosen_method.title,
         "reference": watch.settings.reference,
-        "colours": {kind: "#{:02x}{:02x}{:02x}".format(*colour) for kind, colour in COLOURS.items()},
+        "colours": {kind: css_colour(colour) for kind, colour in COLOURS.items()},
         "preset": usual_preset(watch),
         "presets": list(presets.items()),
         "steps": [_step(watch, step) for step in watch.steps],
@@ -56,7 +58,7 @@ def rasters(watch: Watch, preset: str | None) -> list[dict[str, Any]]:
         def paint(box: Box, reduction: int) -> np.ndarray:
             return _PAINTS.get(key, lambda: date_imagery(watch, step, preset))(box, reduction)
 
-        return Raster(key, watch.grid, paint, _title(step))
+        return Raster(key, watch.grid, paint, day(step.date))
 
     return [publish(raster(step)) for step in watch.steps]
 
@@ -71,15 +73,11 @@ def history(watch: Watch, east: float, north: float) -> dict[str, Any]:
     return {"moments": moments, "bounds": frame.shapes_to_map(shapely.box(*chip.bounds)).bounds}
 
 
-def _title(step: Step) -> str:
-    return f"{step.date.day} {step.date:%b %Y}"
-
-
 def _step(watch: Watch, step: Step) -> dict[str, Any]:
     seen = step.record.seen
     return {
         "date": str(step.date),
-        "title": _title(step),
+        "title": day(step.date),
         "name": step.kept.name,
         "note": " ".join([describe_step(step, watch), *step.record.warnings]),
         "outcome": max(seen.model_dump().items(), key=lambda item: item[1])[0],

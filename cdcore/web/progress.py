@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from cdcore.monitor.wording import count
 from cdcore.web import context, navigation
 from cdcore.web.widgets import plain, show_problem
 from cdcore.workspace import NotFoundError
@@ -37,7 +38,7 @@ def describe(job: Job) -> str:
     if job.state == "running":
         return f"{job.stage}… {job.fraction:.0%}" if job.fraction else f"{job.stage}…"
     ahead = context.workspace().jobs.ahead_of(job)
-    return f"Waiting for {ahead} other {'job' if ahead == 1 else 'jobs'} to finish…" if ahead else "Starting…"
+    return f"Waiting for {count(ahead, 'other job')} to finish…" if ahead else "Starting…"
 
 
 @st.fragment(run_every=_POLL_SECONDS)
