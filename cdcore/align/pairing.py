@@ -16,6 +16,7 @@ from cdcore.errors import NoOverlapError
 from cdcore.grid import LONLAT, Box, Grid
 from cdcore.scenes.radar import Speckle, measure_speckle
 from cdcore.scenes.scene import Patch, Scene, Sensor
+from cdcore.scenes.vectors import read_area
 
 _WINDOW = 128
 _PLACES = ((0.5, 0.5), (0.25, 0.25), (0.25, 0.75), (0.75, 0.25), (0.75, 0.75))
@@ -44,7 +45,6 @@ def pair_scenes(
 
 def limit_to_area(pair: Pair, aoi: Path) -> Pair:
     """The pair with only the area in the vector file left to analyse. A georeferenced grid is cut to it."""
-    from cdcore.scenes.vectors import read_area
 
     area = read_area(aoi, pair.grid)
     if area.is_empty:

@@ -10,6 +10,7 @@ from cdcore.blocks import Runner
 from cdcore.monitor.reviewing import request_between
 from cdcore.monitor.store import MANIFEST, Watch
 from cdcore.monitor.watch import update_watch
+from cdcore.scenes.demo import write_demo_series
 from cdcore.scenes.scene import SceneSpec
 from cdcore.storage import write_atomically
 from cdcore.workspace.jobs import Job
@@ -134,7 +135,6 @@ class WatchDemo(Task):
     watch_id: str
 
     def perform(self, workspace: Workspace, runner: Runner) -> str:
-        from cdcore.scenes.demo import write_demo_series
 
         runner.progress("Drawing a simulated town on five dates", 0.0)
         scenes = write_demo_series(workspace.area("watches") / ".demo")
