@@ -139,14 +139,14 @@ def _surroundings(pair: Pair) -> int:
     return 16 * max(math.ceil(missing / 32), 0)
 
 
-def read_around(pair: Pair, box: Box, guess: Affine, step: int = 1, margin: int = 0) -> Views:
-    """The earlier date over `box` of the reduced grid, and the later one where `guess` expects that ground."""
+def read_around(pair: Pair, box: Box, guess: Affine, margin: int = 0) -> Views:
+    """The earlier date over `box`, and the later one where `guess` expects that ground."""
     zoom = 2.0 ** round(math.log2(scale_of(guess)))
     left, top, right, bottom = box.grown(margin).bounds
     corners = np.array([[left, top], [right, top], [left, bottom], [right, bottom]])
-    places = apply(Affine.scale(1 / (step * zoom)) * guess * Affine.scale(step), corners)
+    places = apply(Affine.scale(1 / zoom) * guess, corners)
     source = Box.around(*places.min(0), *places.max(0))
-    return read_earlier(pair, box, step), read_later(pair, source, step, (zoom, zoom))
+    return read_earlier(pair, box, 1), read_later(pair, source, 1, (zoom, zoom))
 
 
 def read_windows(pair: Pair, guess: Affine) -> list[Views]:
