@@ -14,7 +14,7 @@ from cdcore.hotspots.geojson import to_geojson
 from cdcore.result import Result
 from cdcore.review.applied import DRAWN
 from cdcore.review.store import Ledger
-from cdcore.review.verdicts import Judged, Judgement, Subject, carry_verdicts
+from cdcore.review.verdicts import Judged, Judgement, Subject, carry_verdicts, footprint_verdicts
 from cdcore.storage import write_atomically
 
 _NAMED_PIXEL = re.compile(r"x(\d{1,9})y(\d{1,9})")
@@ -25,8 +25,6 @@ def record_judgement(result: Result, ledger: Ledger, subject: Subject, name: str
     history = ledger.judged(subject)
     earlier = next((old for old in history if old.id == name), None)
     judged = _as_shown(result, subject, name, history) or earlier or _unknown(name)
-    if subject == "footprints" and earlier:
-        judged = replace(judged, judgement=earlier.judgement)
     judgement = judged.judgement._replace(**changes)
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     ledger.judge(subject, replace(judged, judgement=judgement._replace(reviewed=now if any(judgement[:3]) else None)))
@@ -49,7 +47,7 @@ def _as_shown(result: Result, subject: Subject, name: str, history: list[Judged]
         return None
     outlines = row.geometry.to_numpy()
     if subject == "footprints":
-        return Judged(name, Judgement(), outlines[0])
+        return Judged(name, footprint_verdicts([name], outlines, history).get(name, Judgement()), outlines[0])
     judgement = carry_verdicts([name], outlines, history).judgements.get(name, Judgement())
     (properties,) = json.loads(row.drop(columns="geometry").to_json(orient="records"))
     return Judged(name, judgement, outlines[0], properties)

@@ -19,7 +19,7 @@ from cdcore.rasters import cog_writer
 from cdcore.result import CHANGE, FOOTPRINTS, HOTSPOTS, INPUTS, RECORD, SCORE, Result
 from cdcore.review.edits import Mark, burn, drawn_patches, measure, polygonal
 from cdcore.review.store import Ledger, ReviewStore
-from cdcore.review.verdicts import Judged, Judgement, carry_verdicts
+from cdcore.review.verdicts import Judged, Judgement, carry_verdicts, footprint_verdicts
 from cdcore.storage import link_or_copy, new_folder
 
 DRAWN = Judgement("confirmed")
@@ -68,7 +68,7 @@ def read_review(result: Result, ledger: Ledger) -> Review:
         frozenset(edited),
         gpd.GeoDataFrame(rows, geometry="geometry") if rows else detected.iloc[:0],
         carried.judgements | {row["id"]: own.get(row["id"], DRAWN) for row in extra},
-        {old.id: old.judgement for old in ledger.judged("footprints")},
+        _footprint_judgements(result, ledger),
     )
 
 
@@ -88,6 +88,13 @@ def apply_review(result: Result, store: ReviewStore, out: Path) -> Result:
         counts = {"hotspots": len(hotspots), "changed_px": int(hotspots["area_px"].sum()), "analysed_px": analysed}
         (folder / RECORD).write_text(result.record.model_copy(update=counts).model_dump_json(indent=1), "utf-8")
     return result.successor(out)
+
+
+def _footprint_judgements(result: Result, ledger: Ledger) -> dict[str, Judgement]:
+    frame, history = result.footprints, ledger.judged("footprints")
+    if frame is None or not history:
+        return {}
+    return footprint_verdicts(frame["id"].astype(str).tolist(), frame.geometry.to_numpy(), history)
 
 
 @lru_cache(maxsize=2)

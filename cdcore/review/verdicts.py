@@ -65,6 +65,20 @@ def carry_verdicts(ids: Sequence[str], outlines: np.ndarray, history: Sequence[J
     return Carried({name: _merged(found) for name, found in inherited.items()} | settled, vanished[::-1])
 
 
+def footprint_verdicts(ids: Sequence[str], outlines: np.ndarray, history: Sequence[Judged]) -> dict[str, Judgement]:
+    """By id, where the ground is the same too: the ids of another file may name other features."""
+    present = dict(zip(ids, outlines, strict=True))
+    return {old.id: old.judgement for old in history if old.id in present and _is_same_footprint(old, present[old.id])}
+
+
+def _is_same_footprint(old: Judged, outline: shapely.Geometry | None) -> bool:
+    if old.outline is None or old.outline == outline:
+        return True
+    if outline is not None and outline.area and old.outline.area:
+        return _shared(old.outline, outline) >= _SAME_GROUND * min(old.outline.area, outline.area)
+    return bool(shapely.dwithin(old.outline, outline, 1))
+
+
 def _not_overruled(history: Sequence[Judged], settled: dict[str, Judgement]) -> list[Judged]:
     """The unsettled ones, less those that lie mostly inside an outline that was judged later."""
     tree = shapely.STRtree(np.array([old.outline for old in history], object))

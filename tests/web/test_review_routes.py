@@ -173,6 +173,27 @@ def test_footprints_are_scored_judged_and_exported(browser):
     assert feature["properties"]["grade"] == "destroyed"
 
 
+def test_a_verdict_does_not_pass_to_another_files_footprint_of_the_same_id(browser):
+    def load(shape):
+        feature = {"type": "Feature", "properties": {"id": 1}, "geometry": browser.on_map(shape)}
+        browser.client.put(browser.base + "footprints?name=houses.geojson", content=json.dumps(feature))
+        drain(browser.workspace)
+
+    def judgement():
+        (feature,) = browser.export("footprints").json()["features"]
+        return feature["properties"]["verdict"], feature["properties"]["grade"]
+
+    load(shapely.box(110, 60, 160, 100))
+    browser.act(action="judge", subject="footprints", id="1", verdict="confirmed", grade="destroyed")
+    load(shapely.box(160, 60, 200, 100))
+    assert judgement() == (None, None)
+    load(shapely.box(112, 61, 161, 100))
+    assert judgement() == ("confirmed", "destroyed")
+    load(shapely.Point(20, 20))
+    browser.act(action="judge", subject="footprints", id="1", verdict="unsure")
+    assert judgement() == ("unsure", None)
+
+
 def test_a_bad_footprint_file_is_named_and_the_result_stays(browser):
     edition = browser.get("state")["edition"]
     browser.client.put(browser.base + "footprints?name=notes.geojson", content=b"hello")
