@@ -21,10 +21,10 @@ _NUMBERINGS = {"MSI": _MSI, "OLI": _OLI, "TM": _TM, "[123] MSS": _EARLY_MSS, "MS
 _WORDS = {
     "coastal": r"coastal( aerosol| blue)?",
     "rededge": r"red ?edge",
-    "swir2": r"(swir|shortwave infrared) ?(2|22)",
-    "swir1": r"(swir|shortwave infrared) ?(1|16)?",
+    "swir2": r"(swir|short ?wave ?infra ?red) ?(2|22)",
+    "swir1": r"(swir|short ?wave ?infra ?red) ?(1|16)?",
+    "thermal": r"thermal|temperature|lwir(11)?|tir",  # before nir, which takes any other infrared
     "nir": r"nir(08)?|near ?(infra ?red|ir)|infra ?red",
-    "thermal": r"thermal|temperature|lwir(11)?|tir",
     "pan": r"pan(chromatic)?",
     "grey": r"gr[ae]y",
     **{name: name for name in ("blue", "green", "red", "cirrus", "angle", *POLARISATIONS)},

@@ -10,6 +10,7 @@ import rasterio.shutil
 from scipy.io import netcdf_file
 
 from cdcore.errors import ParameterError, UnreadableSceneError
+from cdcore.scenes.band_names import common_name
 from cdcore.scenes.dates import dates_in_name
 from cdcore.scenes.discovery import find_scenes
 from cdcore.scenes.info import describe_scene
@@ -298,3 +299,17 @@ def test_each_time_step_of_a_netcdf_is_a_scene(tmp_path):
 def test_description(tmp_path):
     rows = dict(describe_scene(scene_of(write_raster(tmp_path / "2024-03-15.tif", IMAGE))).rows())
     assert (rows["Date"], rows["CRS"], rows["Size"]) == ("2024-03-15", "EPSG:32633", "128 × 96 px, uint8")
+
+
+@pytest.mark.parametrize(
+    ("label", "name"),
+    [
+        ("Thermal Infrared 1", "thermal"),
+        ("Short-wave infrared 1", "swir1"),
+        ("Short Wave Infrared 2", "swir2"),
+        ("ShortWaveInfrared_2", "swir2"),
+        ("Infrared", "nir"),
+    ],
+)
+def test_other_infrared_bands_are_not_taken_for_the_near_one(label, name):
+    assert common_name(label) == name
