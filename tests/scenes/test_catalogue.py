@@ -193,6 +193,7 @@ def test_real_items_give_six_bands_and_a_mask(real_data):
         ("-20.12, -44.12", (-44.12, -20.12)),
         ("20.12°S 44.12°W", (-44.12, -20.12)),
         ("44.12 W, 20.12 S", (-44.12, -20.12)),
+        ("12.5, 41.9 N", (12.5, 41.9)),
         ("48°51'00\"N 2°21'00\"E", (2.35, 48.85)),
         ("[10, 45, 10.2, 45.2]", (10.1, 45.1)),
         ("179.9, -17, -179.7, -16.8", (180.1, -16.9)),
@@ -205,7 +206,7 @@ def test_typed_places(text, centre):
     assert within_the_globe(area).bounds[2] <= 180
 
 
-@pytest.mark.parametrize("text", ["Paris", "95, 10", "10,1 20,5", "1 2 3"])
+@pytest.mark.parametrize("text", ["Paris", "95, 10", "10,1 20,5", "1 2 3", "12,10N 13,11E", "10N 20S"])
 def test_what_is_not_a_place(text):
     with pytest.raises(ParameterError, match="latitude and longitude"):
         parse_area(text, 10)

@@ -13,6 +13,8 @@ _KM_PER_DEGREE = 111.2
 _ANGLE = re.compile(
     r"""([-+]?\d+(?:\.\d+)?)(?:\s*°(?:\s*([\d.]+)\s*['\u2032])?(?:\s*([\d.]+)\s*["\u2033])?)?\s*([NSEW])?"""
 )
+_DECIMAL_COMMAS = re.compile(r"\D*\d+,\d+\D*[\s;]\D*\d+,\d+\D*")
+"""A point, which would otherwise pass for the four whole numbers of a box."""
 
 
 def parse_area(text: str, side_km: float) -> shapely.Polygon:
@@ -23,14 +25,14 @@ def parse_area(text: str, side_km: float) -> shapely.Polygon:
         values = [_degrees(*angle) for angle in angles]
     except ValueError:
         values = []
-    # Four whole numbers with two bare commas are a point written with decimal commas.
-    if re.search(r"[^\s,;()\[\]]", _ANGLE.sub("", cleaned)) or re.fullmatch(
-        r"\W*\d+,\d+\W*[\s;]\W*\d+,\d+\W*", cleaned
-    ):
+    if re.search(r"[^\s,;()\[\]]", _ANGLE.sub("", cleaned)) or _DECIMAL_COMMAS.fullmatch(cleaned):
         values = []
     if len(values) == 2:
-        lat, lon = reversed(values) if angles[0][3] in ("E", "W") else values
-        if abs(lat) <= 90 and abs(lon) <= 180:
+        sides = [angle[3] for angle in angles]
+        if sides[0] in ("E", "W") or sides[1] in ("N", "S"):
+            values, sides = values[::-1], sides[::-1]
+        lat, lon = values
+        if sides[0] not in ("E", "W") and sides[1] not in ("N", "S") and abs(lat) <= 90 and abs(lon) <= 180:
             down = side_km / 2 / _KM_PER_DEGREE
             across = down / max(math.cos(math.radians(lat)), 0.01)
             return shapely.box(lon - across, max(lat - down, -90), lon + across, min(lat + down, 90))
