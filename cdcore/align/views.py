@@ -146,7 +146,7 @@ def read_around(pair: Pair, box: Box, guess: Affine, margin: int = 0) -> Views:
     corners = np.array([[left, top], [right, top], [left, bottom], [right, bottom]])
     places = apply(Affine.scale(1 / zoom) * guess, corners)
     source = Box.around(*places.min(0), *places.max(0))
-    return read_earlier(pair, box, 1), read_later(pair, source, 1, (zoom, zoom))
+    return read_earlier(pair, box), read_later(pair, source, stretch=(zoom, zoom))
 
 
 def read_windows(pair: Pair, guess: Affine) -> list[Views]:

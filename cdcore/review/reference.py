@@ -79,9 +79,8 @@ def _polygons(source: Path, grid: Grid) -> tuple[Labels, str]:
 
     def labels(box: Box) -> np.ndarray:
         near = np.sort(tree.query(shapely.box(*box.bounds)))
-        return burn(
-            list(zip(shapes[near], values[near].tolist(), strict=True)), box, np.full(box.shape, rest, np.uint8)
-        )
+        ground = np.full(box.shape, rest, np.uint8)
+        return burn(list(zip(shapes[near], values[near].tolist(), strict=True)), box, ground)
 
     if unchanged.any():
         return labels, "Polygons are changed or unchanged by their property 'changed'; other ground is not scored."
