@@ -139,6 +139,14 @@ class Segment:
     spread: float
     """Of the later date's normalised brightness."""
 
+    def sentence(self) -> str:
+        sizes = f"{self.low:.3g} to {self.high:.3g}" if math.isfinite(self.high) else f"over {self.low:.3g}"
+        left, top, right, bottom = self.box.bounds
+        return (
+            f" Segment {sizes}: {self.area_px:,} px in columns {left}–{right} and rows {top}–{bottom}, "
+            f"brightness {self.mean:.3g} ± {self.spread:.2g}."
+        )
+
 
 @dataclass(frozen=True)
 class HistogramDetector(Detector):
@@ -193,10 +201,12 @@ class HistogramDetector(Detector):
         view = PairView(self.bands[band], unit, self.scales[band].width, self.rule)
         plane = enlarge(plane, step, block.box.shape)
         order = 1 if plane[focus.within(block.box)][y, x] >= 0 else -1  # the side that changed here comes first
-        return [
-            *view.pictures(block, plane, tiling.box_of(row, column))[::order],
-            *view.charts(counts[at], first[at], (row, column), step)[::order],
+        here = [each for each in self.segments(block) if (each.fragment, each.band) == ((row, column), view.band)]
+        charts = [
+            replace(chart, caption=chart.caption + "".join(each.sentence() for each in here if each.direction == side))
+            for chart, side in zip(view.charts(counts[at], first[at], (row, column), step), SIDES, strict=True)
         ]
+        return [*view.pictures(block, plane, tiling.box_of(row, column))[::order], *charts[::order]]
 
     def _tiling(self, block: Block) -> Tiling:
         return Tiling(block.box, self.fragment, self.change.step)

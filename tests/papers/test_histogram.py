@@ -86,6 +86,7 @@ def test_the_charts_carry_the_minima_and_the_five_classical_thresholds(three_cha
     assert up.pixels[110, 110, 0] > 200 and down.pixels[110, 110, 0] == 0
     labels = [label for label, _ in increase.rules]
     assert labels == ["Minimum", "Minimum", "Otsu", "Kittler", "Kapur", "Iterative", "Minimum risk"]
+    assert increase.caption.count("Segment ") == 2
 
 
 @pytest.mark.parametrize("rule", ["minima", *CLASSICAL])
