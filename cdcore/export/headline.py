@@ -22,6 +22,8 @@ class Headline:
     not_analysed_share: float
     hints: dict[str, str]
     """The area under each hint, largest first."""
+    cloud: str | None
+    """How much of the changed area is likely cloud or its shadow."""
 
     def sentence(self) -> str:
         gaps = f"; {self.not_analysed} not analysed" if self.not_analysed_share else ""
@@ -31,8 +33,9 @@ class Headline:
         return f"{count} covering {self.changed}, {self.changed_share:.1%} of the {self.analysed} analysed{gaps}."
 
     def guesses(self) -> str:
-        """Empty where the bands allow no hint."""
-        return f"Perhaps {', '.join(f'{hint} {area}' for hint, area in self.hints.items())}." if self.hints else ""
+        """Empty where the bands allow none."""
+        hints = ", ".join(f"{hint} {area}" for hint, area in self.hints.items())
+        return " ".join(filter(None, [hints and f"Perhaps {hints}.", self.cloud and f"Likely cloud: {self.cloud}."]))
 
 
 def headline(selection: Selection) -> Headline:
@@ -43,19 +46,22 @@ def headline(selection: Selection) -> Headline:
     def extent(pixels: int) -> str:
         return format_area(pixels * size**2 if size else None, pixels)
 
-    changed_px = int(standing["area_px"].sum())
-    hinted = standing[~standing["likely_cloud"].eq(True)].groupby("hint")[["area_m2", "area_px"]].sum()
-    hinted = hinted.sort_values("area_px", ascending=False)
+    def area(spots: pd.DataFrame) -> str:
+        return format_area(float(spots["area_m2"].sum()) if size else None, int(spots["area_px"].sum()))
+
+    cloudy = standing["likely_cloud"].eq(True)
+    hinted = sorted(standing[~cloudy].groupby("hint"), key=lambda group: -group[1]["area_px"].sum())
     return Headline(
         hotspots=len(standing),
         confirmed=int((verdict == "confirmed").sum()),
         rejected=int((verdict == "rejected").sum()),
-        changed=format_area(float(standing["area_m2"].sum()) if size else None, changed_px),
-        changed_share=changed_px / max(analysed, 1),
+        changed=area(standing),
+        changed_share=int(standing["area_px"].sum()) / max(analysed, 1),
         analysed=extent(analysed),
         not_analysed=extent(whole - analysed),
         not_analysed_share=1 - analysed / whole,
-        hints={hint: format_area(area if size else None, pixels) for hint, area, pixels in hinted.itertuples()},
+        hints={hint: area(spots) for hint, spots in hinted},
+        cloud=area(standing[cloudy]) if cloudy.any() else None,
     )
 
 

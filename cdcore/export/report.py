@@ -91,7 +91,7 @@ def _footprints(selection: Selection) -> dict[str, Any] | None:
 
 def _hotspot_card(spot: dict[str, Any], selection: Selection) -> Card:
     colour = PALETTES[selection.palette][CLASS_OF_KIND[spot["kind"]]]
-    remarks = [_text(spot, "hint") and f"looks {spot['hint']}", spot.get("likely_cloud") is True and "likely cloud"]
+    remarks = [_text(spot, "hint") and f"perhaps {spot['hint']}", spot.get("likely_cloud") is True and "likely cloud"]
     size = format_area(spot["area_m2"], spot["area_px"])
     return _card(spot, spot["kind"].capitalize(), spot["kind"], size, remarks, colour, selection)
 

@@ -3,8 +3,10 @@ import re
 import pytest
 
 from cdcore.export.formats import write_export
+from cdcore.export.headline import headline
 from cdcore.export.options import ExportOptions
 from cdcore.export.print_map import _scale_bar
+from cdcore.export.selection import Selection
 from cdcore.grid import Grid
 
 
@@ -28,6 +30,14 @@ def test_it_refers_to_nothing_outside_itself(page):
 def test_users_text_stays_text(page):
     assert "<img src=x" not in page
     assert page.count("{{ 7*7 }}") == 4
+
+
+def test_likely_cloud_is_named_and_kept_out_of_the_hints(reviewed):
+    selection = Selection(reviewed)
+    vars(selection)["standing"] = reviewed.hotspots.assign(
+        hint="flooded", likely_cloud=[False, True], area_m2=[500.0, 30_000.0]
+    )
+    assert headline(selection).guesses() == "Perhaps flooded 500 m². Likely cloud: 3.0 ha."
 
 
 @pytest.mark.parametrize(
