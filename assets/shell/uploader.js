@@ -44,7 +44,9 @@ class Zone {
         this.add(chosenFiles(input.files));
         input.value = "";
       };
+      if (input.files.length) input.onchange();
     }
+    zone.classList.add("listening");
     zone.ondragover = () => zone.classList.add("over");
     zone.ondragleave = () => zone.classList.remove("over");
     zone.ondrop = async (event) => {
