@@ -29,9 +29,8 @@ def choose_file(
             show_problem("That upload holds no usable file. Add a GeoJSON, GeoPackage, KML or whole shapefile.")
     options = list(dict.fromkeys([*filter(None, [current]), *_known_vectors(context.workspace().root)]))
     names = _names(options)
-    list_place.selectbox(
-        label, options, None, names.__getitem__, placeholder="None", help=help, **bound(key, current, store)
-    )
+    binding = bound(key, current, store, among=[None, *options])
+    list_place.selectbox(label, options, None, names.__getitem__, placeholder="None", help=help, **binding)
 
 
 @st.cache_data(ttl=10, show_spinner=False)

@@ -64,7 +64,7 @@ def _sensitivity(draft: Draft) -> None:
         format_func=lambda choice: names.get(choice, f"{choice:.0%}"),
         help="Confident lists only clear change; Screening misses the least. You can change it later, on the map.",
         width="stretch",
-        **bound("draft-sensitivity", level, partial(draft.cut.__setitem__, "sensitivity")),
+        **bound("draft-sensitivity", level, partial(draft.cut.__setitem__, "sensitivity"), among=names),
     )
 
 

@@ -1,6 +1,6 @@
 """This browser tab's draft of a run, which the Scenes and Detect pages share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -64,11 +64,21 @@ def start(draft: Draft) -> None:
     navigation.go("review", run=workspace.start_run(draft.request(workspace)).id)
 
 
-def bound(key: str, value: object, store: Callable[[Any], object]) -> dict[str, Any]:
-    """The arguments of a widget that shows `value` and hands each edit to `store`."""
+def bound(
+    key: str, value: object, store: Callable[[Any], object], among: Collection[object] | None = None
+) -> dict[str, Any]:
+    """The arguments of a widget that shows `value` and hands each edit to `store`.
+
+    A browser that missed an update reports an empty or outdated choice. What is not `among` the choices is no edit.
+    """
+
+    def edited() -> None:
+        if among is None or st.session_state[key] in among:
+            store(st.session_state[key])
+
     if st.session_state.get(key, _UNSET) != value:
         st.session_state[key] = value
-    return {"key": key, "on_change": lambda: store(st.session_state[key])}
+    return {"key": key, "on_change": edited}
 
 
 def bound_to(draft: Draft, name: str) -> dict[str, Any]:
