@@ -6,14 +6,13 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 import shapely
-from affine import Affine
-from rasterio import features
 
 from cdcore.export.selection import Selection
 from cdcore.hotspots.classes import CLASS_OF_KIND, NOT_ANALYSED, UNCHANGED
 from cdcore.rasters import cog_writer
 from cdcore.render.overlays import PALETTES, css_colour, heat_colours
 from cdcore.result import CHANGE, SCORE
+from cdcore.review.edits import burn
 
 _BLOCK = 2048
 
@@ -35,9 +34,7 @@ def write_change(selection: Selection, path: Path) -> None:
             classes = result.read_change(box)
             if len(left_out):
                 shapes = kept.geometries[kept.query(shapely.box(*box.bounds))]
-                inside = np.zeros(box.shape, np.uint8)
-                if len(shapes):
-                    features.rasterize(shapes, out=inside, transform=Affine.translation(box.left, box.top))
+                inside = burn([(shape, 1) for shape in shapes], box, np.zeros(box.shape, np.uint8))
                 classes[(inside == 0) & (classes != NOT_ANALYSED)] = UNCHANGED
             write(box, classes)
 
