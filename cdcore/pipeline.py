@@ -50,16 +50,16 @@ def execute(request: Request, out: Path, runner: Runner, inputs: Path | None = N
     return Result(out)
 
 
-def quick_look(request: Request, out: Path, runner: Runner, inputs: Path | None = None) -> Result | None:
+def quick_look(request: Request, out: Path, runner: Runner) -> Result | None:
     """A coarse first result for a large pair; None where the real one comes about as soon."""
-    pixels = open_pair(request, inputs.parent if inputs else out).grid.box.size
+    pixels = open_pair(request, out).grid.box.size
     if pixels <= _QUICK_LOOK_ABOVE:
         return None
     reduction = 2
     while pixels / reduction**2 > _QUICK_LOOK_PIXELS:
         reduction *= 2
     coarse = {"reduction": reduction, "examples": None, "footprints": None, "registration": False, "tie_points": ()}
-    return execute(request.model_copy(update=coarse), out, runner.local(), inputs)
+    return execute(request.model_copy(update=coarse), out, runner.local())
 
 
 def recut(result: Result, cut: Cut, out: Path, runner: Runner) -> Result:
