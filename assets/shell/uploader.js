@@ -18,28 +18,25 @@ export function show(component) {
 
 class Zone {
   waiting = [];
+  // While a page is redrawn, the outgoing copy of the zone stands beside the new one, and either may attach last.
+  copies = new Map();
 
   attach(component) {
-    this.component = component;
-    if (this.root !== component.parentElement) {
-      this.root = component.parentElement;
-      this.listen();
-    }
+    this.data = component.data;
+    for (const root of this.copies.keys()) if (!root.isConnected) this.copies.delete(root);
+    this.copies.set(component.parentElement, component);
+    this.listen(component.parentElement);
     this.draw();
     this.deliver();
   }
 
-  part(name) {
-    return this.root.querySelector(`.${name}`);
-  }
-
-  listen() {
-    const zone = this.part("zone");
+  listen(root) {
+    const zone = root.querySelector(".zone");
     zone.onclick = ({ target }) => {
       if (target.matches(".cancel")) this.stopper?.abort();
-      else if (!target.matches("input")) this.part(target.matches(".choose-folder") ? "folder" : "files").click();
+      else if (!target.matches("input")) root.querySelector(target.matches(".choose-folder") ? ".folder" : ".files").click();
     };
-    for (const input of this.root.querySelectorAll("input")) {
+    for (const input of root.querySelectorAll("input")) {
       input.onchange = () => {
         this.add(chosenFiles(input.files));
         input.value = "";
@@ -63,7 +60,7 @@ class Zone {
   }
 
   async upload(files) {
-    const { url, scenes } = this.component.data;
+    const { url, scenes } = this.data;
     const onProgress = (progress) => {
       this.progress = progress;
       this.draw();
@@ -80,22 +77,27 @@ class Zone {
   }
 
   deliver() {
-    if (this.arrived && this.root.isConnected) {
-      this.component.setStateValue("arrived", this.arrived);
+    const shown = [...this.copies.values()].findLast(({ parentElement }) => parentElement.isConnected);
+    if (this.arrived && shown) {
+      shown.setStateValue("arrived", this.arrived);
       this.arrived = null;
     }
   }
 
   draw() {
-    const { title, hint, scenes } = this.component.data;
+    for (const root of this.copies.keys()) this.drawCopy((selector) => root.querySelector(selector));
+  }
+
+  drawCopy(part) {
+    const { title, hint, scenes } = this.data;
     const { name, sent, total } = this.progress ?? {};
-    this.part("zone").classList.toggle("small", !scenes);
-    this.part("zone").classList.toggle("busy", Boolean(name));
-    this.part("title").textContent = name ? `Uploading ${name}` : title;
-    this.part("hint").textContent = name ? `${megabytes(sent)} of ${megabytes(total)} MB` : hint;
-    this.root.querySelector("progress").value = total ? sent / total : 0;
-    this.part("problem").textContent = this.problem ?? "";
-    this.part("problem").hidden = !this.problem;
+    part(".zone").classList.toggle("small", !scenes);
+    part(".zone").classList.toggle("busy", Boolean(name));
+    part(".title").textContent = name ? `Uploading ${name}` : title;
+    part(".hint").textContent = name ? `${megabytes(sent)} of ${megabytes(total)} MB` : hint;
+    part("progress").value = total ? sent / total : 0;
+    part(".problem").textContent = this.problem ?? "";
+    part(".problem").hidden = !this.problem;
   }
 }
 

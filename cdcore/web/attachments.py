@@ -5,10 +5,10 @@ from pathlib import Path
 
 import streamlit as st
 
+from cdcore.errors import UnreadableVectorError
 from cdcore.web import context
-from cdcore.web.drafting import bound
-from cdcore.web.uploader import file_drop_zone
-from cdcore.web.widgets import show_problem
+from cdcore.web.binding import bound
+from cdcore.web.uploader import Arrival, file_drop_zone
 from cdcore.workspace.draft import DRAWN_AREA
 from cdcore.workspace.folders import is_vector, list_files, main_file
 
@@ -17,19 +17,22 @@ def choose_file(
     label: str, key: str, current: Path | None, store: Callable[[Path | None], object], help: str | None = None
 ) -> None:
     """From the vector files that the server has, or by upload. `store` is called before the list is drawn."""
-    box = st.container(gap="xsmall")
-    list_place = box.container()
-    with box:
-        arrival = file_drop_zone(f"{key}-upload", "or drop a file here")
-    if arrival and (uploaded := main_file(arrival.folder)):
+
+    def take(arrival: Arrival) -> None:
+        nonlocal current
+        if (uploaded := main_file(arrival.folder)) is None:
+            raise UnreadableVectorError(
+                "That upload holds no usable file. Add a GeoJSON, GeoPackage, KML or whole shapefile."
+            )
         store(current := uploaded)
         _known_vectors.clear()
-    elif arrival:
-        with box:
-            show_problem("That upload holds no usable file. Add a GeoJSON, GeoPackage, KML or whole shapefile.")
+
+    with st.container(gap="xsmall"):
+        list_place = st.container()
+        file_drop_zone(f"{key}-upload", "or drop a file here", take)
     options = list(dict.fromkeys([*filter(None, [current]), *_known_vectors(context.workspace().root)]))
     names = _names(options)
-    binding = bound(key, current, store, among=[None, *options])
+    binding = bound(key, current, store, among=options)
     list_place.selectbox(label, options, None, names.__getitem__, placeholder="None", help=help, **binding)
 
 

@@ -8,8 +8,9 @@ from cdcore.detectors.registry import METHODS
 from cdcore.hotspots.cut import PRESETS
 from cdcore.web import context
 from cdcore.web.attachments import choose_file, numbered
+from cdcore.web.binding import bound
 from cdcore.web.detect_map import AREA, TARGET, show_tool
-from cdcore.web.drafting import bound, bound_to
+from cdcore.web.drafting import bound_to
 from cdcore.web.parameter_form import parameter_form
 from cdcore.web.scenes_gallery import pixel_size_input
 from cdcore.web.widgets import plain
@@ -43,7 +44,7 @@ def detect_form(draft: Draft, scenes: list[StoredScene]) -> None:
 def _scene_choice(draft: Draft, scenes: list[StoredScene]) -> None:
     labels = dict(zip((scene.id for scene in scenes), numbered([scene.label for scene in scenes]), strict=True))
     for role, scene_id in (("Before", draft.before), ("After", draft.after)):
-        choice = bound(f"draft-{role}", scene_id, partial(draft.put, later=role == "After"))
+        choice = bound(f"draft-{role}", scene_id, partial(draft.put, later=role == "After"), labels.values())
         st.selectbox(role, labels, 0 if scene_id else None, labels.__getitem__, placeholder="Choose a scene", **choice)
 
 
@@ -64,7 +65,7 @@ def _sensitivity(draft: Draft) -> None:
         format_func=lambda choice: names.get(choice, f"{choice:.0%}"),
         help="Confident lists only clear change; Screening misses the least. You can change it later, on the map.",
         width="stretch",
-        **bound("draft-sensitivity", level, partial(draft.cut.__setitem__, "sensitivity"), among=names),
+        **bound("draft-sensitivity", level, partial(draft.cut.__setitem__, "sensitivity")),
     )
 
 

@@ -13,6 +13,7 @@ from cdcore.align.registration import Registration
 from cdcore.detectors.registry import METHODS
 from cdcore.errors import CdcoreError
 from cdcore.web import context
+from cdcore.web.binding import bound
 from cdcore.web.detect_ties import MAP_HEIGHT, tie_point_editor
 from cdcore.web.map_layers import Raster, Shapes, pair_rasters
 from cdcore.web.map_view import DrawArea, Pane, PickPoint, map_view
@@ -41,8 +42,9 @@ def detect_map(draft: Draft, preview: Preview) -> None:
     tools = [COMPARE, AREA, TIES, *([TARGET] if target else [])]
     if st.session_state.get(_TOOL) not in tools:
         show_tool(COMPARE)
+    binding = bound("detect-tool", st.session_state[_TOOL], show_tool, tools)
     bar = st.container(key="detect-tools", horizontal=True, vertical_alignment="center")
-    tool = bar.segmented_control("Map tool", tools, required=True, key=_TOOL, label_visibility="collapsed")
+    tool = bar.segmented_control("Map tool", tools, required=True, label_visibility="collapsed", **binding)
     if tool == TIES:
         tie_point_editor(draft, preview, bar)
         return

@@ -1,6 +1,5 @@
 """This browser tab's draft of a run, which the Scenes and Detect pages share."""
 
-from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -9,12 +8,12 @@ import streamlit as st
 from cdcore.errors import CdcoreError
 from cdcore.scenes.scene import SceneSpec
 from cdcore.web import context, navigation
+from cdcore.web.binding import bound
 from cdcore.workspace.draft import Draft
 from cdcore.workspace.scenes import StoredScene
 from cdcore.workspace.suggestion import in_time_order, suggest_pair
 
 _SEEN, _EXPECTING = "scenes_seen", "expecting_scenes"
-_UNSET = object()
 
 
 def current_draft(scenes: list[StoredScene]) -> Draft:
@@ -62,23 +61,6 @@ def start(draft: Draft) -> None:
     """Queues the run and goes to its map."""
     workspace = context.workspace()
     navigation.go("review", run=workspace.start_run(draft.request(workspace)).id)
-
-
-def bound(
-    key: str, value: object, store: Callable[[Any], object], among: Collection[object] | None = None
-) -> dict[str, Any]:
-    """The arguments of a widget that shows `value` and hands each edit to `store`.
-
-    A browser that missed an update reports an empty or outdated choice. What is not `among` the choices is no edit.
-    """
-
-    def edited() -> None:
-        if among is None or st.session_state[key] in among:
-            store(st.session_state[key])
-
-    if st.session_state.get(key, _UNSET) != value:
-        st.session_state[key] = value
-    return {"key": key, "on_change": edited}
 
 
 def bound_to(draft: Draft, name: str) -> dict[str, Any]:

@@ -8,9 +8,12 @@ from cdcore.detectors.registry import METHODS
 from cdcore.grid import Grid
 from cdcore.review.agreement import MOST_RUNS, same_pixels
 from cdcore.web import context
+from cdcore.web.attachments import numbered
+from cdcore.web.binding import bound
 from cdcore.web.methods_maps import Contender
+from cdcore.web.methods_stage import show_view
 from cdcore.web.progress import job_progress
-from cdcore.web.uploader import file_drop_zone
+from cdcore.web.uploader import Arrival, file_drop_zone
 from cdcore.web.widgets import explained, plain
 from cdcore.workspace.comparisons import Comparison, StoredReference
 from cdcore.workspace.runs import StoredRun
@@ -23,13 +26,13 @@ def choose_pair(known: Sequence[Comparison], run: StoredRun) -> Comparison:
     by_key = {each.key: each for each in known}
     current = next((each for each in known if run.id in {member.id for member in each.runs}), known[0])
 
-    def move() -> None:
-        st.query_params["run"] = by_key[st.session_state["methods-pair"]].runs[-1].id
+    titles = dict(zip(by_key, numbered([each.title for each in known]), strict=True))
 
-    st.session_state["methods-pair"] = current.key
-    st.selectbox(
-        "Pair of scenes", list(by_key), format_func=lambda key: by_key[key].title, key="methods-pair", on_change=move
-    )
+    def move(key: str) -> None:
+        st.query_params["run"] = by_key[key].runs[-1].id
+
+    binding = bound("methods-pair", current.key, move, titles.values())
+    st.selectbox("Pair of scenes", titles, format_func=titles.__getitem__, **binding)
     return current
 
 
@@ -101,14 +104,15 @@ def offer_methods(comparison: Comparison, anchor: StoredRun) -> None:
 
 
 def choose_reference(comparison: Comparison, grid: Grid) -> StoredReference | None:
+    def adopt(arrival: Arrival) -> None:
+        if arrival.folder.exists():
+            comparison.adopt_reference(arrival.folder, grid)
+        show_view("errors")
+
     with st.container(key="methods-reference", gap="xsmall"):
         st.markdown("**Reference**")
         about, stored = st.container(gap="xsmall"), None
-        with explained():
-            if arrival := file_drop_zone("methods-reference-file", "Mask or polygons"):
-                with st.spinner("Laying the reference on the scenes…"):
-                    comparison.adopt_reference(arrival.folder, grid)
-                st.session_state["methods-view"] = "errors"
+        file_drop_zone("methods-reference-file", "Mask or polygons", adopt)
         with explained():
             stored = comparison.reference(grid)
         if stored is None:

@@ -9,22 +9,27 @@ from cdcore.errors import CdcoreError
 from cdcore.review.agreement import Agreement, measure_agreement
 from cdcore.review.reference import Reference
 from cdcore.web import methods_maps, methods_table
+from cdcore.web.binding import bound
 from cdcore.web.map_layers import Raster, pair_rasters
 from cdcore.web.methods_maps import Contender
 from cdcore.web.widgets import empty_state, plain
 
 _VIEWS = {"runs": "Side by side", "votes": "Agreement", "errors": "Against the reference"}
+_VIEW = "methods_view"
+
+
+def show_view(view: str) -> None:
+    st.session_state[_VIEW] = view
 
 
 def show_stage(contenders: Sequence[Contender], reference: Reference | None) -> None:
     tools, maps, figures = (st.container(key=f"methods-{part}", gap=None) for part in ("bar", "maps", "figures"))
     dates, problem = _dates(contenders[0])
     with tools.container(key="methods-tools", horizontal=True, vertical_alignment="center", wrap=False):
-        st.session_state.setdefault("methods-view", "runs")
+        binding = bound("methods-view", st.session_state.get(_VIEW, "runs"), show_view)
         view = st.segmented_control(
-            "View", list(_VIEWS), format_func=_VIEWS.__getitem__, key="methods-view", required=True,
-            label_visibility="collapsed",
-        )  # fmt: skip
+            "View", _VIEWS, format_func=_VIEWS.__getitem__, required=True, label_visibility="collapsed", **binding
+        )
         key = st.container(width="stretch")
         colourblind = view == "runs" and st.toggle("Colour-blind", key="methods-colourblind")
         imagery = _choose_date(dates) if dates and (view == "runs" or (view == "errors" and reference)) else None

@@ -20,7 +20,7 @@ from cdcore.scenes.scene import Scene, SceneSpec
 from cdcore.scenes.vectors import read_area
 from cdcore.web import context, navigation
 from cdcore.web.attachments import choose_file
-from cdcore.web.drafting import bound
+from cdcore.web.binding import bound
 from cdcore.web.map_layers import Shapes, scene_raster
 from cdcore.web.map_view import DrawArea, Pane, map_view
 from cdcore.web.monitor_view import open_watch, scene_labels

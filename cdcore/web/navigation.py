@@ -5,6 +5,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from cdcore.resources import PAGES
 from cdcore.web import context
+from cdcore.web.binding import bound
 from cdcore.workspace import NotFoundError
 from cdcore.workspace.runs import StoredRun
 
@@ -48,12 +49,10 @@ def tabs(labels: dict[str, str]) -> tuple[str, DeltaGenerator]:
     names = {label: name for name, label in labels.items()}
     first = next(iter(labels))
 
-    def remember() -> None:
-        st.query_params["tab"] = names[st.session_state["tab"]]
+    def remember(label: str) -> None:
+        st.query_params["tab"] = names[label]
 
     asked = st.query_params.get("tab", first)
     name = asked if asked in labels else first
-    if st.session_state.get("tab") != labels[name]:
-        st.session_state["tab"] = labels[name]
-    places = st.tabs(list(names), key="tab", on_change=remember)
+    places = st.tabs(list(names), **bound("tab", labels[name], remember))
     return name, places[list(labels).index(name)]

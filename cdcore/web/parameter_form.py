@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 
 from cdcore.detectors.base import Method
-from cdcore.web.drafting import bound
+from cdcore.web.binding import bound
 from cdcore.web.widgets import plain
 
 _BOUNDS = {"minimum": "at least", "exclusiveMinimum": "above", "maximum": "at most", "exclusiveMaximum": "below"}
@@ -26,7 +26,8 @@ def parameter_form(
         if name in without:
             continue
         store = partial(_store, values, name, field.get("default"))
-        _widget(field, bands, bound(f"{method.name}-{name}", _shown(field, values.get(name, field["default"])), store))
+        value = _shown(field, values.get(name, field["default"]))
+        _widget(field, value, bands, bound(f"{method.name}-{name}", value, store))
         if pick_grey and field.get("pick") == "grey":
             st.button("Pick it on the map", f"pick-{name}", icon=":material/colorize:", on_click=pick_grey)
     if values:
@@ -49,7 +50,7 @@ def _shown(field: dict[str, Any], value: Any) -> object:
     return float(value) if field.get("type") == "number" and value is not None else value
 
 
-def _widget(field: dict[str, Any], bands: Sequence[str], binding: dict[str, Any]) -> None:
+def _widget(field: dict[str, Any], value: object, bands: Sequence[str], binding: dict[str, Any]) -> None:
     """Ranges are left to the parameter class, whose message says more than a widget's silence."""
     unit = field.get("unit", "")
     label = plain(field["title"] + (f" ({unit})" if unit and unit not in field["title"].lower() else ""))
@@ -62,7 +63,7 @@ def _widget(field: dict[str, Any], bands: Sequence[str], binding: dict[str, Any]
     elif "enum" in field:
         st.selectbox(label, field["enum"], index, _choice_text, placeholder="Automatic", **common)
     elif field.get("pick") == "band":
-        chosen = filter(None, [st.session_state[binding["key"]]])
+        chosen = filter(None, [value])
         st.selectbox(label, list(dict.fromkeys([*bands, *chosen])), None, placeholder="All bands", **common)
     elif field.get("type") == "integer":
         st.number_input(label, value=None, step=1, placeholder="Automatic", **common)

@@ -9,7 +9,7 @@ import streamlit as st
 from cdcore.web import context, navigation
 from cdcore.web.drafting import expect_scenes
 from cdcore.web.progress import job_progress
-from cdcore.web.uploader import scene_drop_zone
+from cdcore.web.uploader import Arrival, scene_drop_zone
 from cdcore.web.widgets import empty_state, plain
 from cdcore.workspace.folders import list_entries
 from cdcore.workspace.importing import Import
@@ -21,9 +21,11 @@ _MOST_PROBLEMS = 6
 
 
 def upload_scenes() -> None:
-    arrival = scene_drop_zone("scene-upload")
-    if arrival and arrival.job_id:
-        _follow(arrival.job_id)
+    def take(arrival: Arrival) -> None:
+        if arrival.job_id:
+            _follow(arrival.job_id)
+
+    scene_drop_zone("scene-upload", "Drop an earlier and a later image here", take)
 
 
 def report_imports() -> bool:

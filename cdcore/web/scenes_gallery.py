@@ -8,7 +8,8 @@ import streamlit as st
 
 from cdcore.detectors.registry import METHODS
 from cdcore.web import context, navigation
-from cdcore.web.drafting import bound, bound_to, correct_scene, problem_of, start
+from cdcore.web.binding import bound
+from cdcore.web.drafting import bound_to, correct_scene, problem_of, start
 from cdcore.web.scene_routes import thumbnail_url
 from cdcore.web.scenes_details import SENSORS, edit_scene
 from cdcore.web.widgets import day, empty_state, explained, plain, show_problem

@@ -1,12 +1,16 @@
 """The drop zone. Its files go to the upload routes, never through Streamlit's memory."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
+from threading import Lock
 
 import streamlit as st
 
+from cdcore.errors import CdcoreError
 from cdcore.resources import ASSETS
 from cdcore.web import context
+from cdcore.web.widgets import show_problem
 from cdcore.workspace.records import is_id
 
 _SCRIPT = """export default async function (component) {
@@ -21,18 +25,29 @@ class Arrival:
     """Of the search for scenes."""
 
 
-def scene_drop_zone(key: str, title: str = "Drop an earlier and a later image here") -> Arrival | None:
-    """Gives each upload once, when it is complete."""
+Taker = Callable[[Arrival], object]
+"""Runs again if a rerun cuts it short. Its `CdcoreError` shows under the zone until the next upload."""
+
+
+@dataclass
+class _Taken:
+    problems: dict[str, str] = field(default_factory=dict)
+    """By folder; empty where all went well."""
+    lock: Lock = field(default_factory=Lock)
+    """A rerun starts while the run before it may still be at work."""
+
+
+def scene_drop_zone(key: str, title: str, take: Taker = lambda _: None) -> None:
     hint = "GeoTIFF, JPEG 2000, PNG, JPEG, NetCDF, or Landsat and Sentinel archives. Add sidecars and bands together."
-    return _uploader(key, {"scenes": True, "title": title, "hint": hint})
+    _uploader(key, {"scenes": True, "title": title, "hint": hint}, take)
 
 
-def file_drop_zone(key: str, title: str) -> Arrival | None:
+def file_drop_zone(key: str, title: str, take: Taker) -> None:
     """One line high, for an area, a mask or footprints."""
-    return _uploader(key, {"scenes": False, "title": title, "hint": ""})
+    _uploader(key, {"scenes": False, "title": title, "hint": ""}, take)
 
 
-def _uploader(key: str, look: dict[str, object]) -> Arrival | None:
+def _uploader(key: str, look: dict[str, object], take: Taker) -> None:
     component = st.components.v2.component(
         "cdcore_uploader",
         html=(ASSETS / "shell" / "uploader.html").read_text("utf-8"),
@@ -41,8 +56,20 @@ def _uploader(key: str, look: dict[str, object]) -> Arrival | None:
     )
     data = {"name": key, "module": context.asset_url("shell/uploader.js"), "url": context.api_url("uploads"), **look}
     arrived = component(key=key, data=data, on_arrived_change=lambda: None).arrived
-    seen = st.session_state.setdefault("uploads_seen", set())
-    if not arrived or arrived["folder"] in seen or not is_id(arrived["folder"]):
-        return None
-    seen.add(arrived["folder"])
-    return Arrival(context.workspace().area("files") / arrived["folder"], arrived["job"])
+    if arrived and is_id(arrived["folder"]):
+        arrival = Arrival(context.workspace().area("files") / arrived["folder"], arrived["job"])
+        if problem := _take_once(arrival, take):
+            show_problem(problem)
+
+
+def _take_once(arrival: Arrival, take: Taker) -> str:
+    taken: _Taken = st.session_state.setdefault("uploads_taken", _Taken())
+    name = arrival.folder.name
+    with st.spinner("Reading the upload…"), taken.lock:
+        if name not in taken.problems:
+            try:
+                take(arrival)
+                taken.problems[name] = ""
+            except CdcoreError as error:
+                taken.problems[name] = str(error)
+    return taken.problems[name]

@@ -27,6 +27,9 @@ def test_run_another_method_and_judge_both_against_a_reference(tmp_path, server,
     chooser = page.locator("input[type=file]").first
     chooser.set_input_files(write_raster(tmp_path / "small.png", truth[:99], {}))
     expect(page.get_by_text("Give a mask of the runs' size")).to_be_visible()
+    page.get_by_text("Agreement", exact=True).click()
+    expect(page.get_by_text("No reference yet")).to_be_hidden()
+    expect(page.get_by_text("Give a mask of the runs' size")).to_be_visible()
     chooser.set_input_files(write_raster(tmp_path / "_truth_.tif", truth))
     expect(page.get_by_text("false alarm", exact=True)).to_be_visible()
 
