@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from functools import partial
 
 import shapely
 import streamlit as st
@@ -16,7 +17,7 @@ from cdcore.web import navigation
 from cdcore.web.finding_candidates import choose_pair, forget_choice
 from cdcore.web.finding_previews import Offer, make_offer
 from cdcore.web.map_view import DrawArea, map_view
-from cdcore.web.progress import job_progress
+from cdcore.web.progress import job_progress, wait_for
 from cdcore.web.widgets import explained, plain, show_problem, stylesheet
 from cdcore.workspace import NotFoundError, Workspace
 from cdcore.workspace.fetching import AddAddress, FetchPair, FetchSample
@@ -93,8 +94,9 @@ def _ask(search: _Search) -> None:
     if pressed:
         search.offer = None
         forget_choice()
-        with explained(), st.spinner("Searching, and looking at the best scenes…"):
-            search.offer = _find(service, search.area, event, days)
+        with explained():
+            find = partial(_find, service, search.area, event, days)
+            search.offer = wait_for("Searching, and looking at the best scenes…", find)
             st.rerun()  # the next step's button is now the prominent one
 
 

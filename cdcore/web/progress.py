@@ -1,5 +1,9 @@
 """Showing background work, and why it stopped."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
 import streamlit as st
 
 from cdcore.monitor.wording import count
@@ -9,6 +13,7 @@ from cdcore.workspace import NotFoundError
 from cdcore.workspace.jobs import Job
 from cdcore.workspace.runs import StoredRun
 
+T = TypeVar("T")
 _POLL_SECONDS = 0.5
 
 
@@ -32,6 +37,18 @@ def run_progress(run: StoredRun) -> None:
                 st.caption("The map appears here by itself. You may leave this page: the run goes on.")
         else:
             _offer_again(run, job)
+
+
+def wait_for(text: str, work: Callable[[], T]) -> T:
+    """A spinner for work that may hang on the network. A click elsewhere gives it up."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    pulse = st.empty()
+    with st.spinner(text):
+        while not wait([future], _POLL_SECONDS).done:
+            pulse.empty()  # Streamlit heeds a click only when the page calls it
+    return future.result()
 
 
 def describe(job: Job) -> str:

@@ -1,9 +1,8 @@
 """The drop zone. Its files go to the upload routes, never through Streamlit's memory."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from threading import Lock
 
 import streamlit as st
 
@@ -27,14 +26,6 @@ class Arrival:
 
 Taker = Callable[[Arrival], object]
 """Runs again if a rerun cuts it short. Its `CdcoreError` shows under the zone until the next upload."""
-
-
-@dataclass
-class _Taken:
-    problems: dict[str, str] = field(default_factory=dict)
-    """By folder; empty where all went well."""
-    lock: Lock = field(default_factory=Lock)
-    """A rerun starts while the run before it may still be at work."""
 
 
 def scene_drop_zone(key: str, title: str, take: Taker = lambda _: None) -> None:
@@ -63,13 +54,13 @@ def _uploader(key: str, look: dict[str, object], take: Taker) -> None:
 
 
 def _take_once(arrival: Arrival, take: Taker) -> str:
-    taken: _Taken = st.session_state.setdefault("uploads_taken", _Taken())
-    name = arrival.folder.name
-    with st.spinner("Reading the upload…"), taken.lock:
-        if name not in taken.problems:
+    """Gives what was wrong with it, if anything."""
+    problems: dict[Path, str] = st.session_state.setdefault("upload_problems", {})
+    if arrival.folder not in problems:
+        with st.spinner("Reading the upload…"):
             try:
                 take(arrival)
-                taken.problems[name] = ""
+                problems[arrival.folder] = ""
             except CdcoreError as error:
-                taken.problems[name] = str(error)
-    return taken.problems[name]
+                problems[arrival.folder] = str(error)
+    return problems[arrival.folder]

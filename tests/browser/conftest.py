@@ -9,6 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.servers import Server
 
 _PATIENCE_MS = 90_000
+DRAWING = "[data-test-connection-state=CONNECTED]:not([data-test-script-state=notRunning])"
 _QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -49,7 +50,8 @@ def server(browser, tmp_path_factory):
 def new_page(browser):
     """Makes pages that fail the test on a console error or a request that leaves the server.
 
-    A test that provokes errors takes them out of `page.problems`.
+    A test that provokes errors takes them out of `page.problems`. A page acts only once Streamlit has drawn
+    all of it: half-way, outgoing elements stand among the new ones.
     """
     contexts, problems = [], []
 
@@ -59,6 +61,7 @@ def new_page(browser):
         contexts.append(context)
         page, origins = context.new_page(), []
         page.problems = problems
+        page.add_locator_handler(page.locator(DRAWING), lambda: None)
 
         def check_request(request):
             url = urlsplit(request.url)

@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 
 from cdcore.hotspots.cut import PRESETS
 from cdcore.resources import ASSETS
+from tests.browser.conftest import DRAWING
 from tests.factories import changed_pair, request_for
 from tests.servers import wait_for
 
@@ -55,6 +56,7 @@ def test_a_drawn_area_outlasts_a_click_made_before_the_page_caught_up(server, pa
     page.get_by_role("button", name="Draw a rectangle").click()
     box = page.locator(".stage").bounding_box()
 
+    page.remove_locator_handler(page.locator(DRAWING))
     line.hold()
     page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 0.2 * box["height"])
     page.mouse.down()
