@@ -18,7 +18,7 @@ from cdcore.detectors.base import Calibration
 from cdcore.errors import UnreadableVectorError
 from cdcore.grid import Grid
 from cdcore.hotspots.extract import OUTLINING_STAGE, SCORING_STAGE, Findings
-from cdcore.hotspots.geojson import to_geojson
+from cdcore.hotspots.geojson import write_geojson
 from cdcore.result import FOOTPRINTS, HOTSPOTS, INPUTS, RECORD, Record, Request, Result, SceneFacts
 from cdcore.review.footprints import read_footprints, score_footprints
 from cdcore.scenes.scene import Scene
@@ -63,14 +63,14 @@ class Builder:
     def finish(self, survey: Survey, calibration: Calibration, summary: str, found: Findings) -> None:
         """Once the rasters are there, writes the rest."""
         files, grid = Result(self.folder), survey.pair.grid
-        (self.folder / HOTSPOTS).write_text(to_geojson(found.hotspots, grid), "utf-8")
+        write_geojson(self.folder / HOTSPOTS, found.hotspots, grid)
         if self._footprints is not None:
             with self.stage("footprints"):
                 scored = score_footprints(
                     self._footprints, survey, files.read_score, files.read_change, calibration, self.runner.local(),
                     taught=bool(self.request.examples), earlier=self._earlier_footprints,
                 )  # fmt: skip
-                (self.folder / FOOTPRINTS).write_text(to_geojson(scored, grid), "utf-8")
+                write_geojson(self.folder / FOOTPRINTS, scored, grid)
         self._write_record(survey, calibration, summary, found)
 
     def _write_record(self, survey: Survey, calibration: Calibration, summary: str, found: Findings) -> None:

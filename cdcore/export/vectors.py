@@ -11,17 +11,17 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from cdcore.export.selection import Selection
 from cdcore.export.tables import flat, to_csv
 from cdcore.grid import Grid
-from cdcore.hotspots.geojson import to_geojson
+from cdcore.hotspots import geojson
 
 _NO_PLACE = 'LOCAL_CS["Image pixels",UNIT["pixel",1],AXIS["Column",EAST],AXIS["Row",SOUTH]]'
 
 
 def write_geojson(selection: Selection, path: Path) -> None:
-    path.write_text(to_geojson(selection.hotspots, selection.result.grid), "utf-8")
+    geojson.write_geojson(path, selection.hotspots, selection.result.grid)
 
 
 def write_footprints(selection: Selection, path: Path) -> None:
-    path.write_text(to_geojson(selection.footprints, selection.result.grid), "utf-8")
+    geojson.write_geojson(path, selection.footprints, selection.result.grid)
 
 
 def write_csv(selection: Selection, path: Path) -> None:

@@ -119,12 +119,12 @@ def _join(blocks: list[Pieces]) -> tuple[int, np.ndarray]:
 
 
 def _outlines(blocks: list[Pieces], region_of_piece: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    parts: dict[int, list[np.ndarray]] = {region: [] for region in kept.tolist()}
-    polygons = (piece for block in blocks for piece in block.outlines)
-    for region, piece in zip(region_of_piece.tolist(), polygons, strict=True):
+    parts: dict[int, list[outlines.Contours]] = {region: [] for region in kept.tolist()}
+    contours = (piece for block in blocks for piece in block.outlines)
+    for region, piece in zip(region_of_piece.tolist(), contours, strict=True):
         if region in parts:
             parts[region].append(piece)
-    return outlines.simplify(np.array([outlines.join(pieces) for pieces in parts.values()], object))
+    return outlines.of_regions(parts.values())
 
 
 def _write_classes(path: Path, grid: Grid, blocks: list[Pieces], class_of_piece: np.ndarray, runner: Runner) -> None:

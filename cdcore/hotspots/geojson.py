@@ -1,7 +1,10 @@
 """Features in a grid's pixels to RFC 7946 GeoJSON, and back."""
 
 import json
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -9,6 +12,8 @@ import pandas as pd
 import shapely
 
 from cdcore.grid import Grid
+
+_BATCH_POINTS = 100_000
 
 
 def to_map_frame(features: gpd.GeoDataFrame, grid: Grid) -> gpd.GeoDataFrame:
@@ -25,26 +30,56 @@ def to_map_frame(features: gpd.GeoDataFrame, grid: Grid) -> gpd.GeoDataFrame:
 
 def to_geojson(features: gpd.GeoDataFrame, grid: Grid) -> str:
     """`features` are in the grid's pixels."""
-    frame = to_map_frame(features, grid)
+    return "".join(_text(features, grid))
+
+
+def write_geojson(path: Path, features: gpd.GeoDataFrame, grid: Grid) -> None:
+    """`to_geojson` without holding the text, which for a whole scene is large."""
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines(_text(features, grid))
+
+
+def _text(features: gpd.GeoDataFrame, grid: Grid) -> Iterator[str]:
+    yield '{"type":"FeatureCollection","features":[\n'
+    for batch in _batches(features.geometry.to_numpy()):
+        yield ",\n" * bool(batch.start) + ",\n".join(_lines(to_map_frame(features.iloc[batch], grid)))
+    yield "\n]}\n"
+
+
+def _batches(shapes: np.ndarray) -> list[slice]:
+    """Moving shapes copies them several times over, so a whole scene's are moved a few at a time."""
+    batch_of = np.cumsum(shapely.get_num_coordinates(shapes)) // _BATCH_POINTS
+    starts = np.flatnonzero(np.diff(batch_of, prepend=-1)).tolist()
+    return [slice(*ends) for ends in pairwise([*starts, len(shapes)])]
+
+
+def _lines(frame: gpd.GeoDataFrame) -> Iterator[str]:
     table = pd.DataFrame(frame.drop(columns="geometry")).astype(object)
     rows = table.where(table.notna(), None).to_dict("records")
-    lines = (
+    return (
         f'{{"type":"Feature","properties":{json.dumps(row, default=str)},"geometry":{shape or "null"}}}'
         for row, shape in zip(rows, shapely.to_geojson(frame.geometry.to_numpy()), strict=True)
     )
-    return '{"type":"FeatureCollection","features":[\n' + ",\n".join(lines) + "\n]}\n"
 
 
 def read_geojson(path: Path, grid: Grid, columns: tuple[str, ...] = ()) -> gpd.GeoDataFrame:
     """The inverse of `to_geojson`. `columns` are there even where the file has no feature."""
-    features = json.loads(path.read_bytes())["features"]
+    features = json.loads(path.read_text("utf-8"), object_hook=_with_shape)["features"]
     table = pd.DataFrame([feature["properties"] for feature in features], columns=None if features else columns)
-    shapes = [feature["geometry"] and shapely.geometry.shape(feature["geometry"]) for feature in features]
-    shapes = grid.shapes_to_pixels(np.array(shapes, object))
+    shapes = np.array([feature.pop("geometry") for feature in features], object)
+    for batch in _batches(shapes):
+        shapes[batch] = grid.shapes_to_pixels(shapes[batch])
     # Halves that were cut at the antimeridian touch again here.
     for index in np.flatnonzero((shapely.get_dimensions(shapes) == 2) & ~shapely.is_valid(shapes)):
         shapes[index] = shapely.make_valid(shapes[index], method="structure")
     return gpd.GeoDataFrame(table, geometry=shapes)
+
+
+def _with_shape(node: dict[str, Any]) -> dict[str, Any]:
+    """As each feature is parsed: in Python's lists, its points take several times the room."""
+    if node.get("type") == "Feature" and isinstance(node.get("geometry"), dict):
+        node["geometry"] = shapely.geometry.shape(node["geometry"])
+    return node
 
 
 def _cut_at_antimeridian(shape: shapely.Geometry) -> shapely.Geometry:

@@ -1,5 +1,8 @@
 """Smooth outlines that hold exactly the centres of a region's pixels."""
 
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
 import contourpy
 import cv2
 import numpy as np
@@ -13,14 +16,20 @@ _MARGIN = 25
 """How far the blurred mask is kept from its half-way level, which keeps outlines clear of pixel centres."""
 _SIMPLIFY_PX = 0.12
 
+_STEPS_A_PIXEL = 1024
+"""Points are whole numbers of these, so that two blocks give the very same point on their seam."""
+_BATCH_POINTS = 200_000
+
 Contours = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Points, where each ring starts among them, and where each polygon starts among the rings."""
+"""Points, where each ring starts among them, and where each polygon starts among the rings.
+
+A third of the size of shapely's polygons, which matters since a whole scene's are held."""
 
 
 def trace(
     labels: np.ndarray, stats: np.ndarray, reach: Box, outer: Box, mask: np.ndarray, whole: Box
-) -> list[np.ndarray]:
-    """The polygons of each piece, in grid pixels. `labels` covers `reach`, and `mask` covers `outer`."""
+) -> list[Contours]:
+    """The contours of each piece. `labels` covers `reach`, and `mask` covers `outer`."""
     if len(stats) == 1:
         return []
     blurred = cv2.GaussianBlur(mask * np.uint8(255), (2 * OUTLINE_HALO + 1,) * 2, 1.0)[reach.within(outer)]
@@ -39,7 +48,30 @@ def trace(
         rows, columns = slice(max(top - 1, 0), top + height + 2), slice(max(left - 1, 0), left + width + 2)
         field = np.where(labels[rows, columns] == label, high[rows, columns], low[rows, columns])
         traced.append(_contours(x[columns], y[rows], field))
-    return _polygons(traced)
+    return traced
+
+
+def of_regions(regions: Iterable[list[Contours]]) -> np.ndarray:
+    """Each region's outline in grid pixels, from the contours of its pieces."""
+    outlines: list[shapely.Geometry] = []
+    for batch in _batches(regions):
+        polygons = iter(_polygons([piece for region in batch for piece in region]))
+        joined = [_join(list(islice(polygons, len(region)))) for region in batch]
+        # Normalised first, so that the vertices kept do not depend on where a ring was started.
+        outlines.extend(shapely.simplify(shapely.normalize(joined), _SIMPLIFY_PX, preserve_topology=False))
+    return np.array(outlines, object)
+
+
+def _batches(regions: Iterable[list[Contours]]) -> Iterator[list[list[Contours]]]:
+    batch, points = [], 0
+    for region in regions:
+        batch.append(region)
+        points += sum(len(piece[0]) for piece in region)
+        if points > _BATCH_POINTS:
+            yield batch
+            batch, points = [], 0
+    if batch:
+        yield batch
 
 
 def _contours(x: np.ndarray, y: np.ndarray, field: np.ndarray) -> Contours:
@@ -50,7 +82,8 @@ def _contours(x: np.ndarray, y: np.ndarray, field: np.ndarray) -> Contours:
         across, down, field, None, corner_mask=False, line_type=contourpy.LineType.Separate, quad_as_tri=False,  # type: ignore[arg-type]
         fill_type=contourpy.FillType.ChunkCombinedOffsetOffset, z_interp=contourpy.ZInterp.Linear,
     )  # fmt: skip
-    return tuple(chunks[0] for chunks in tracer.filled(_HALF, np.inf))  # type: ignore[return-value]
+    points, rings, polygons = (np.asarray(chunks[0]) for chunks in tracer.filled(_HALF, np.inf))
+    return np.rint(points * _STEPS_A_PIXEL).astype(np.uint32), rings, polygons
 
 
 def _polygons(traced: list[Contours]) -> list[np.ndarray]:
@@ -60,20 +93,14 @@ def _polygons(traced: list[Contours]) -> list[np.ndarray]:
     def chained(offsets: tuple[np.ndarray, ...]) -> np.ndarray:
         return np.cumsum(np.concatenate([[0], *(each[1:] - each[:-1] for each in offsets)]), dtype=np.int64)
 
-    # Rounded, so that two blocks give the very same point on their seam.
-    rounded = np.round(np.concatenate(points) * 1024) / 1024
-    shapes = shapely.from_ragged_array(shapely.GeometryType.POLYGON, rounded, (chained(rings), chained(polygons)))
+    pixels = np.concatenate(points) / _STEPS_A_PIXEL
+    shapes = shapely.from_ragged_array(shapely.GeometryType.POLYGON, pixels, (chained(rings), chained(polygons)))
     return np.split(shapes, np.cumsum([len(each) - 1 for each in polygons])[:-1])
 
 
-def join(pieces: list[np.ndarray]) -> shapely.Geometry:
+def _join(pieces: list[np.ndarray]) -> shapely.Geometry:
     """One region's outline from the polygons of its pieces."""
     polygons = np.concatenate(pieces)
     if len(polygons) == 1:
         return polygons[0]
     return shapely.multipolygons(polygons) if len(pieces) == 1 else shapely.union_all(polygons)
-
-
-def simplify(outlines: np.ndarray) -> np.ndarray:
-    """Normalised first, so that the vertices kept do not depend on where a ring was started."""
-    return shapely.simplify(shapely.normalize(outlines), _SIMPLIFY_PX, preserve_topology=False)

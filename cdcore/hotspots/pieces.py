@@ -14,7 +14,7 @@ import numpy as np
 from cdcore.align.pair import Block, Pair
 from cdcore.grid import Box
 from cdcore.hotspots.cut import Thresholds
-from cdcore.hotspots.outlines import OUTLINE_HALO, trace
+from cdcore.hotspots.outlines import OUTLINE_HALO, Contours, trace
 from cdcore.hotspots.sums import SURROUND_PX, Sums, measure
 
 ReadScore = Callable[[Box], np.ndarray]
@@ -28,8 +28,7 @@ class Pieces:
     box: Box
     analysed: int
     sums: Sums
-    outlines: list[np.ndarray]
-    """The polygons of each piece."""
+    outlines: list[Contours]
     seam_pixels: np.ndarray
     """The grid index of every changed pixel that another block sees too."""
     seam_pieces: np.ndarray

@@ -10,7 +10,7 @@ from cdcore.align.common_grid import common_grids
 from cdcore.align.registration import Registration
 from cdcore.blocks import Runner
 from cdcore.detectors.seasons import band_weights
-from cdcore.hotspots.geojson import to_geojson
+from cdcore.hotspots.geojson import write_geojson
 from cdcore.monitor.comparing import compare
 from cdcore.monitor.following import Followed, sample_points
 from cdcore.monitor.layout import Layout
@@ -60,7 +60,7 @@ def advance(step: Step, steps: Sequence[Step], layout: Layout, settings: Setting
         )
         followed.carried_on(old, verdicts, started).save(folder / FOLLOWED)
         np.save(folder / TALLY, tally)
-        (folder / CHANGES).write_text(to_geojson(changes, WATCH_PIXELS), "utf-8")
+        write_geojson(folder / CHANGES, changes, WATCH_PIXELS)
         (folder / RECORD).write_text(record.model_dump_json(), "utf-8")
 
 

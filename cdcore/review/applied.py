@@ -14,7 +14,7 @@ import shapely
 
 from cdcore.grid import Grid
 from cdcore.hotspots.classes import CLASS_OF_KIND, COLOURS, NOT_ANALYSED, UNCHANGED
-from cdcore.hotspots.geojson import to_geojson
+from cdcore.hotspots.geojson import write_geojson
 from cdcore.rasters import cog_writer
 from cdcore.result import CHANGE, FOOTPRINTS, HOTSPOTS, INPUTS, RECORD, SCORE, Result
 from cdcore.review.edits import Mark, burn, drawn_patches, measure, polygonal
@@ -81,9 +81,9 @@ def apply_review(result: Result, store: ReviewStore, out: Path) -> Result:
         link_or_copy(result.folder / SCORE, folder / SCORE)
         if (result.folder / INPUTS).is_dir():
             shutil.copytree(result.folder / INPUTS, folder / INPUTS, copy_function=link_or_copy)
-        (folder / HOTSPOTS).write_text(to_geojson(hotspots, result.grid), "utf-8")
+        write_geojson(folder / HOTSPOTS, hotspots, result.grid)
         if footprints is not None:
-            (folder / FOOTPRINTS).write_text(to_geojson(footprints, result.grid), "utf-8")
+            write_geojson(folder / FOOTPRINTS, footprints, result.grid)
         analysed = result.record.analysed_px + _write_change(review, folder / CHANGE)
         counts = {"hotspots": len(hotspots), "changed_px": int(hotspots["area_px"].sum()), "analysed_px": analysed}
         (folder / RECORD).write_text(result.record.model_copy(update=counts).model_dump_json(indent=1), "utf-8")

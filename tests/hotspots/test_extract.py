@@ -10,6 +10,7 @@ from rasterio import features
 from cdcore.blocks import Runner
 from cdcore.detectors.base import Calibration
 from cdcore.grid import Box
+from cdcore.hotspots import outlines
 from cdcore.hotspots.cut import Cut
 from cdcore.hotspots.extract import extract_hotspots
 from cdcore.rasters import read_band
@@ -63,6 +64,12 @@ def test_outlines_hold_exactly_the_changed_pixels(extract, seed):
     assert spots.is_valid.all()
     assert np.array_equal(ranks > 0, np.isin(classes, (1, 2, 3)))
     assert list(np.bincount(ranks.ravel())[1:]) == list(spots["area_px"])
+
+
+def test_outlines_are_the_same_when_built_a_few_at_a_time(extract, monkeypatch):
+    together = extract(tangle(0), 64)[0].hotspots
+    monkeypatch.setattr(outlines, "_BATCH_POINTS", 300)
+    assert list(extract(tangle(0), 64)[0].hotspots.geometry) == list(together.geometry)
 
 
 def test_an_outline_is_smooth_not_a_staircase(extract):

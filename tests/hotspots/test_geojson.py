@@ -8,7 +8,7 @@ from rasterio.crs import CRS
 from rasterio.transform import from_origin
 
 from cdcore.grid import Grid
-from cdcore.hotspots.geojson import read_geojson, to_geojson
+from cdcore.hotspots.geojson import read_geojson, to_geojson, write_geojson
 
 SQUARE = gpd.GeoDataFrame({"area_m2": [np.nan], "note": ['"é"\n']}, geometry=[shapely.box(20, 20, 80, 60)])
 
@@ -29,6 +29,17 @@ def test_a_shape_across_the_antimeridian_is_cut_and_comes_back_whole(grid, tmp_p
     back = read_geojson(path, grid).geometry[0]
     assert back.is_valid
     assert back.area == pytest.approx(2400, rel=1e-3)
+
+
+def test_features_with_very_many_points_keep_their_order_and_place(tmp_path):
+    grid = Grid(100, 100, from_origin(500_000, 5_000_000, 10, 10), CRS.from_epsg(32633))
+    shapes = [shapely.Point(15 * n, 50).buffer(5, quad_segs=points) for n, points in enumerate([4, 30_000] * 3, 1)]
+    spots = gpd.GeoDataFrame({"rank": range(7)}, geometry=[*shapes, None], index=range(7, 0, -1))
+    write_geojson(tmp_path / "spots.geojson", spots, grid)
+    back = read_geojson(tmp_path / "spots.geojson", grid)
+    assert list(back["rank"]) == list(range(7))
+    assert list(back.centroid.x[:6]) == pytest.approx([15, 30, 45, 60, 75, 90], abs=0.01)
+    assert back.geometry[6] is None
 
 
 def test_pixels_stay_pixels_and_unknowns_are_null():
