@@ -7,7 +7,7 @@ from cdcore.web import context, navigation
 from cdcore.web.detect_form import detect_form
 from cdcore.web.detect_map import detect_map
 from cdcore.web.drafting import adopt_run, current_draft, problem_of, start
-from cdcore.web.widgets import empty_state, explained, plain, show_problem, stylesheet
+from cdcore.web.widgets import empty_state, explained, fill_window, plain, show_problem, stylesheet
 
 workspace = context.workspace()
 if run_id := st.query_params.pop("run", None):
@@ -22,6 +22,7 @@ if len(scenes) < 2:
         navigation.go("scenes")
     st.stop()
 
+fill_window()
 stylesheet("shell/detect.css")
 st.query_params.from_dict({role: chosen for role in ("before", "after") if (chosen := getattr(draft, role))})
 with st.container(key="detect", horizontal=True, wrap=False, gap=None):

@@ -5,7 +5,7 @@ import streamlit as st
 from cdcore.web import context, navigation
 from cdcore.web.methods_panel import choose_pair, choose_reference, choose_runs, offer_methods
 from cdcore.web.methods_stage import show_stage
-from cdcore.web.widgets import empty_state, stylesheet
+from cdcore.web.widgets import empty_state, fill_window, stylesheet
 from cdcore.workspace.comparisons import comparisons
 
 run, known = navigation.current_run(), comparisons(context.workspace())
@@ -19,6 +19,7 @@ if run is None or not known:
         navigation.go("detect")
     st.stop()
 
+fill_window()
 stylesheet("methods/page.css")
 with st.container(key="methods", horizontal=True, wrap=False, gap=None):
     panel, stage = st.container(key="methods-panel", width=330), st.container(key="methods-stage", gap=None)

@@ -11,12 +11,12 @@ from cdcore.scenes.hosts import public_form
 from cdcore.scenes.scene import SceneSpec
 from cdcore.storage import writing
 
-HOSTS = ("raw.githubusercontent.com",)
+_HOST = "https://raw.githubusercontent.com"
 MIRROR = "CDCORE_SAMPLES_URL"
 """The address of a folder that holds the files under their own names, for sites that cannot reach GitHub."""
 
-_LANDSAT = f"https://{HOSTS[0]}/compgeolab/xlandsat/20c25691d4e30d026a90e0a64d9f2e087634b3dc/data"
-_NAIP = f"https://{HOSTS[0]}/opengeos/data/6d9ff544d3adcf4d87bcd694068f4b510a0fdf27/naip"
+_LANDSAT = f"{_HOST}/compgeolab/xlandsat/20c25691d4e30d026a90e0a64d9f2e087634b3dc/data"
+_NAIP = f"{_HOST}/opengeos/data/6d9ff544d3adcf4d87bcd694068f4b510a0fdf27/naip"
 _LANDSAT_CREDIT = "Landsat 8, courtesy of the U.S. Geological Survey; cropped by the xlandsat project (CC0)."
 _MOST_BYTES = 200 * 10**6
 

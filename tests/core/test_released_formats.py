@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
@@ -20,6 +21,19 @@ def workspace(tmp_path):
     opened = Workspace(shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "workspace"))
     recover(opened)
     return opened
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "demo:Demo", "detection:Detection", "fetching:AddAddress", "fetching:FetchPair", "fetching:FetchSample",
+        "importing:Import", "revisions:PrepareTeaching", "revisions:Recut", "revisions:ScoreFootprints",
+        "revisions:Teach", "watches:UpdateWatch", "watches:WatchDemo",
+    ],
+)  # fmt: skip
+def test_a_stored_job_finds_its_task(kind):
+    """Jobs name their task by its place in the package, so moving or renaming one needs a migration."""
+    assert resolve_name(f"cdcore.workspace.{kind}").kind() == f"cdcore.workspace.{kind}"
 
 
 def test_a_run_folder_opens(workspace):

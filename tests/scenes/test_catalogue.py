@@ -1,8 +1,10 @@
 import datetime
 import hashlib
 import json
+import re
 import socket
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from cdcore.blocks import Runner
 from cdcore.errors import ConnectionFailedError, LimitError, NoDataError, ParameterError, UnreadableSceneError
 from cdcore.grid import Box
 from cdcore.scenes import hosts, samples
-from cdcore.scenes.catalogue import PRESET_HOSTS, PRESETS, Service
+from cdcore.scenes.catalogue import PRESETS, Service
 from cdcore.scenes.catalogue.fetching import open_candidate, save_area
 from cdcore.scenes.catalogue.items import read_item
 from cdcore.scenes.catalogue.places import parse_area, within_the_globe
@@ -267,7 +269,9 @@ def test_a_shared_server_contacts_only_the_allowed_hosts(site, tmp_path):
 
 
 def test_host_patterns():
-    hosts.allow_only(["*.example.org", "example.net:8443", *PRESET_HOSTS, *samples.HOSTS])
+    guide = (Path(__file__).parents[2] / "docs" / "finding-imagery.md").read_text("utf-8")
+    documented = re.findall(r"[\w.-]+", guide.partition("The presets and samples need:")[2].split("\n\n")[1])
+    hosts.allow_only(["*.example.org", "example.net:8443", *documented])
     allowed = ["https://a.example.org/x", "https://example.net:8443/", *(preset.url for preset in PRESETS)]
     refused = ["https://example.org/", "https://a.example.org:22/", "https://a.example.org@example.com/",
                "https://example.com\\@a.example.org/", "ftp://a.example.org/", "https://example.net/"]  # fmt: skip

@@ -1,5 +1,5 @@
 """Finding imagery in STAC catalogues, and fetching only the area of interest from it."""
 
-from cdcore.scenes.catalogue.services import PRESET_HOSTS, PRESETS, Service
+from cdcore.scenes.catalogue.services import PRESETS, Service
 
-__all__ = ["PRESETS", "PRESET_HOSTS", "Service"]
+__all__ = ["PRESETS", "Service"]

@@ -40,15 +40,6 @@ PRESETS = (
     service_at(_PLANETARY, ("landsat-c2-l2",), "Landsat, 30 m, since 1982 (Planetary Computer)"),
     service_at(_PLANETARY, ("sentinel-1-rtc",), "Sentinel-1 radar, sees through cloud (Planetary Computer)"),
 )
-PRESET_HOSTS = (
-    "earth-search.aws.element84.com",
-    "sentinel-cogs.s3.us-west-2.amazonaws.com",
-    "e84-earth-search-sentinel-data.s3.us-west-2.amazonaws.com",
-    "planetarycomputer.microsoft.com",
-    "sentinel2l2a01.blob.core.windows.net",
-    "landsateuwest.blob.core.windows.net",
-    "sentinel1euwestrtc.blob.core.windows.net",
-)
 
 
 class _Token(BaseModel):
