@@ -24,7 +24,8 @@ export class Detail {
     const go = (by) => {
       const { model } = this;
       const events = model.events.filter((event) => model.concerns(event) && model.passes(event));
-      const next = events.at((events.indexOf(model.state.event) + by) % events.length);
+      const place = events.indexOf(model.state.event);
+      const next = events.at(place < 0 ? Math.min(by, 0) : (place + by) % events.length);
       if (next) this.onChoose(next);
     };
     return el("div.segmented", {}, iconButton("previous", "Previous event", () => go(-1)), iconButton("next", "Next event", () => go(1)));

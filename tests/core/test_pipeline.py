@@ -129,7 +129,7 @@ def test_a_full_disk_leaves_nothing_behind(tmp_path, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("cdcore.builder.to_geojson", full)
+    monkeypatch.setattr("cdcore.builder.write_geojson", full)
     with pytest.raises(OutputError, match="No space left"):
         result_of(tmp_path, *changed_pair())
     assert sorted(path.suffix for path in tmp_path.iterdir()) == [".tif", ".tif"]
