@@ -42,12 +42,12 @@ class Tiling:
         touched = self.fragments
         counts = np.empty((*touched.shape, 2 * LEVELS), np.float32)
         scale, small = self.side // self.step, self.box.reduced(self.step)
-        column_of = (np.arange(small.left, small.right) // scale - touched.left).astype(np.uint16)
-        columns, bins = np.tile(column_of, (scale, 1)), [touched.width, 2 * LEVELS]
+        bins = 2 * LEVELS + 1  # the last is for what was not analysed
+        first_bin = (np.arange(small.left, small.right) // scale - touched.left) * bins
         # A row of fragments at a time, as a joint histogram of column and level.
         for row in range(touched.height):
             strip = levels[self.slices(touched.top + row, touched.left)[0]]
-            counts[row] = cv2.calcHist([columns[: len(strip)], strip], [0, 1], None, bins, [0, bins[0], 0, bins[1]])
+            counts[row] = np.bincount((strip + first_bin).ravel(), None, touched.width * bins).reshape(-1, bins)[:, :-1]
         return np.stack([counts[..., LEVELS:], counts[..., LEVELS - 1 :: -1]], -2)
 
     def spread(self, values: np.ndarray, *, blend: bool) -> np.ndarray:

@@ -9,6 +9,8 @@ from cdcore.grid import Box
 
 SURROUND_PX = 5
 """A region's surroundings are the unchanged pixels this far above, below or beside one of its own."""
+_AT_A_TIME = 32_768
+"""Pixels, so that their table stays in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -62,15 +64,18 @@ def measure(
     planes = [*block.before.reshape(-1, block.box.size), *block.after.reshape(-1, block.box.size)]
     corner = (outer.top - block.box.top) * block.box.width + outer.left - block.box.left
 
-    def tones(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def tones(rows: np.ndarray, columns: np.ndarray, region: np.ndarray) -> np.ndarray:
         pixels = rows * block.box.width + columns + corner
-        table = np.empty((len(planes) + 2, pixels.size))
-        for row, plane in zip(table, planes, strict=False):
-            row[:] = plane.take(pixels)
-        np.mean(table[: len(block.before)], 0, out=table[-2])
-        np.mean(table[len(block.before) : -2], 0, out=table[-1])
-        np.square(table[-2:], out=table[-2:])
-        return table
+        totals = np.zeros((len(planes) + 2, count))
+        for part in (slice(start, start + _AT_A_TIME) for start in range(0, pixels.size, _AT_A_TIME)):
+            table = np.empty((len(planes) + 2, pixels[part].size))
+            for row, plane in zip(table, planes, strict=False):
+                row[:] = plane.take(pixels[part])
+            np.mean(table[: len(block.before)], 0, out=table[-2])
+            np.mean(table[len(block.before) : -2], 0, out=table[-1])
+            np.square(table[-2:], out=table[-2:])
+            totals += _add(table, region[part], count)
+        return totals
 
     evidence = score[rows, columns]
     peak = np.full(count, -np.inf, np.float32)
@@ -83,8 +88,8 @@ def measure(
     around_rows, around_columns, around_region = _surroundings(rows, columns, region, (mask == 0) & ~np.isnan(score))
     places = np.stack([np.ones(rows.size), columns + (outer.left + 0.5), rows + (outer.top + 0.5), evidence])
     area, x, y, total = _add(places, region, count)
-    inside = _add(tones(rows, columns), region, count)
-    around = _add(tones(around_rows, around_columns), around_region, count)
+    inside = tones(rows, columns, region)
+    around = tones(around_rows, around_columns, around_region)
     around_area = np.bincount(around_region, minlength=count).astype(float)
     return Sums(area, x, y, total, inside, around_area, around, peak.astype(float), peak_at)
 
