@@ -74,8 +74,8 @@ def test_with_unchanged_polygons_only_the_polygons_are_scored(tmp_path):
     assert (found[PATCH] == 1).all() and (found == 0).sum() == 100 and found[20, 500] == UNLABELLED
 
 
-def cut_short(path):
-    path.write_bytes(path.read_bytes()[:900])
+def cut_short(path, size=900):
+    path.write_bytes(path.read_bytes()[:size])
     return path
 
 
@@ -86,6 +86,7 @@ def cut_short(path):
         (lambda at: write_raster(at / "x.tif", ground(shape=GRID.shape).astype("u1")), "not a mask"),
         (lambda at: write_raster(at / "x.tif", TRUTH, {**UTM, "crs": "EPSG:32634"}), "marks nothing on the ground"),
         (lambda at: cut_short(write_raster(at / "x.tif", TRUTH)), "x.tif"),
+        (lambda at: cut_short(write_raster(at / "x.tif", TRUTH), 1), "GeoTIFF"),
         (lambda at: polygons(at / "x.geojson", [shapely.Point(5, 5)]), "holds no polygon"),
         (lambda at: polygons(at / "x.geojson", [shapely.box(0, 900, 9, 909)]), "marks nothing on the ground"),
     ],
