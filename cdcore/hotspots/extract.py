@@ -124,7 +124,7 @@ def _outlines(blocks: list[Pieces], region_of_piece: np.ndarray, kept: np.ndarra
     for region, piece in zip(region_of_piece.tolist(), contours, strict=True):
         if region in parts:
             parts[region].append(piece)
-    return outlines.of_regions(parts.values())
+    return outlines.of_regions(list(parts.values()))
 
 
 def _write_classes(path: Path, grid: Grid, blocks: list[Pieces], class_of_piece: np.ndarray, runner: Runner) -> None:

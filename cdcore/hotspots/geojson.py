@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 import shapely
 
 from cdcore.grid import Grid
+from cdcore.hotspots.batches import batches
 
 _BATCH_POINTS = 100_000
 
@@ -41,16 +41,9 @@ def write_geojson(path: Path, features: gpd.GeoDataFrame, grid: Grid) -> None:
 
 def _text(features: gpd.GeoDataFrame, grid: Grid) -> Iterator[str]:
     yield '{"type":"FeatureCollection","features":[\n'
-    for batch in _batches(features.geometry.to_numpy()):
+    for batch in batches(shapely.get_num_coordinates(features.geometry.to_numpy()), _BATCH_POINTS):
         yield ",\n" * bool(batch.start) + ",\n".join(_lines(to_map_frame(features.iloc[batch], grid)))
     yield "\n]}\n"
-
-
-def _batches(shapes: np.ndarray) -> list[slice]:
-    """Moving shapes copies them several times over, so a whole scene's are moved a few at a time."""
-    batch_of = np.cumsum(shapely.get_num_coordinates(shapes)) // _BATCH_POINTS
-    starts = np.flatnonzero(np.diff(batch_of, prepend=-1)).tolist()
-    return [slice(*ends) for ends in pairwise([*starts, len(shapes)])]
 
 
 def _lines(frame: gpd.GeoDataFrame) -> Iterator[str]:
@@ -64,10 +57,10 @@ def _lines(frame: gpd.GeoDataFrame) -> Iterator[str]:
 
 def read_geojson(path: Path, grid: Grid, columns: tuple[str, ...] = ()) -> gpd.GeoDataFrame:
     """The inverse of `to_geojson`. `columns` are there even where the file has no feature."""
-    features = json.loads(path.read_text("utf-8"), object_hook=_with_shape)["features"]
+    features = json.loads(path.read_bytes(), object_hook=_with_shape)["features"]
     table = pd.DataFrame([feature["properties"] for feature in features], columns=None if features else columns)
     shapes = np.array([feature.pop("geometry") for feature in features], object)
-    for batch in _batches(shapes):
+    for batch in batches(shapely.get_num_coordinates(shapes), _BATCH_POINTS):
         shapes[batch] = grid.shapes_to_pixels(shapes[batch])
     # Halves that were cut at the antimeridian touch again here.
     for index in np.flatnonzero((shapely.get_dimensions(shapes) == 2) & ~shapely.is_valid(shapes)):

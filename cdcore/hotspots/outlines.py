@@ -1,6 +1,5 @@
 """Smooth outlines that hold exactly the centres of a region's pixels."""
 
-from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import contourpy
@@ -9,6 +8,7 @@ import numpy as np
 import shapely
 
 from cdcore.grid import Box
+from cdcore.hotspots.batches import batches
 
 OUTLINE_HALO = 3
 _HALF = 127.5
@@ -51,27 +51,16 @@ def trace(
     return traced
 
 
-def of_regions(regions: Iterable[list[Contours]]) -> np.ndarray:
+def of_regions(regions: list[list[Contours]]) -> np.ndarray:
     """Each region's outline in grid pixels, from the contours of its pieces."""
     outlines: list[shapely.Geometry] = []
-    for batch in _batches(regions):
+    points = [sum(len(piece[0]) for piece in region) for region in regions]
+    for batch in (regions[part] for part in batches(points, _BATCH_POINTS)):
         polygons = iter(_polygons([piece for region in batch for piece in region]))
         joined = [_join(list(islice(polygons, len(region)))) for region in batch]
         # Normalised first, so that the vertices kept do not depend on where a ring was started.
         outlines.extend(shapely.simplify(shapely.normalize(joined), _SIMPLIFY_PX, preserve_topology=False))
     return np.array(outlines, object)
-
-
-def _batches(regions: Iterable[list[Contours]]) -> Iterator[list[list[Contours]]]:
-    batch, points = [], 0
-    for region in regions:
-        batch.append(region)
-        points += sum(len(piece[0]) for piece in region)
-        if points > _BATCH_POINTS:
-            yield batch
-            batch, points = [], 0
-    if batch:
-        yield batch
 
 
 def _contours(x: np.ndarray, y: np.ndarray, field: np.ndarray) -> Contours:

@@ -42,6 +42,11 @@ def test_features_with_very_many_points_keep_their_order_and_place(tmp_path):
     assert back.geometry[6] is None
 
 
+def test_a_file_saved_again_with_a_byte_order_mark_is_read(tmp_path):
+    (tmp_path / "spots.geojson").write_text(to_geojson(SQUARE, Grid(100, 100)), "utf-8-sig")
+    assert read_geojson(tmp_path / "spots.geojson", Grid(100, 100)).geometry[0].bounds == (20, 20, 80, 60)
+
+
 def test_pixels_stay_pixels_and_unknowns_are_null():
     (feature,) = json.loads(to_geojson(SQUARE, Grid(100, 100)))["features"]
     assert shapely.geometry.shape(feature["geometry"]).bounds == (20, 20, 80, 60)
