@@ -18,8 +18,8 @@ from cdcore.grid import Box, Grid
 from cdcore.rasters import cog_writer, read_band
 from cdcore.review.edits import burn
 from cdcore.review.examples import NO_WORDS, column_called
+from cdcore.scenes.grouping import IMAGE_ENDINGS
 from cdcore.scenes.sources import is_raster, open_raster
-from cdcore.scenes.vector_layers import VECTOR_ENDINGS
 from cdcore.scenes.vectors import read_features
 
 UNCHANGED, CHANGED, UNLABELLED = 0, 1, 255
@@ -46,7 +46,7 @@ class Reference:
 
 def import_reference(source: Path, grid: Grid, out: Path) -> Reference:
     """Writes the mask or the polygons in `source` to the GeoTIFF `out`, block by block."""
-    painted = is_raster(source) or source.suffix.lower() not in VECTOR_ENDINGS
+    painted = is_raster(source) or source.suffix.lower() in IMAGE_ENDINGS
     with ExitStack() as stack:
         labels, reading = stack.enter_context(_mask(source, grid)) if painted else _polygons(source, grid)
         write, labelled = stack.enter_context(cog_writer(out, grid, "uint8", UNLABELLED)), False

@@ -15,7 +15,7 @@ from cdcore.scenes.sources import borrowed, file_name, is_raster, reporting, sou
 Group = tuple[str, ...]
 """One file, or the files of one tile's bands."""
 
-_IMAGE_ENDINGS = (".tif", ".tiff", ".gtif", ".png", ".jpg", ".jpeg", ".jp2", ".ntf", ".nitf", ".img", ".nc", ".vrt")
+IMAGE_ENDINGS = (".tif", ".tiff", ".gtif", ".png", ".jpg", ".jpeg", ".jp2", ".ntf", ".nitf", ".img", ".nc", ".vrt")
 _SIDECAR_ENDINGS = (".ovr", ".msk", ".aux", ".rrd", ".ige", ".hdr")
 _SKIPPED = re.compile(r"\..*|__MACOSX|QI_DATA|AUX_DATA|DATASTRIP|HTML|rep_info|MSK_[A-Z]{6}_.*|.*-ql\.jpg")
 _BAND = (
@@ -69,8 +69,8 @@ def walk(folder: Path) -> Iterator[Path]:
 def is_image(path: Path) -> bool:
     """A damaged image counts, so that it is reported rather than passed over."""
     ending = path.suffix.lower()
-    if ending in _IMAGE_ENDINGS or ending in _SIDECAR_ENDINGS:
-        return ending in _IMAGE_ENDINGS
+    if ending in IMAGE_ENDINGS or ending in _SIDECAR_ENDINGS:
+        return ending in IMAGE_ENDINGS
     try:
         return locate(path).is_file() and is_raster(path)
     except CdcoreError:

@@ -74,6 +74,11 @@ def test_with_unchanged_polygons_only_the_polygons_are_scored(tmp_path):
     assert (found[PATCH] == 1).all() and (found == 0).sum() == 100 and found[20, 500] == UNLABELLED
 
 
+def test_polygons_are_known_by_their_content_whatever_the_file_is_called(tmp_path):
+    path = polygons(tmp_path / "x.geojson", [shapely.box(5, 5, 40, 40)]).rename(tmp_path / "truth.txt")
+    assert "Inside the polygons" in import_reference(path, GRID, tmp_path / "out.tif").reading
+
+
 def cut_short(path, size=900):
     path.write_bytes(path.read_bytes()[:size])
     return path
