@@ -11,6 +11,7 @@ from cdcore.web.binding import bound
 from cdcore.web.uploader import Arrival, file_drop_zone
 from cdcore.workspace.draft import DRAWN_AREA
 from cdcore.workspace.folders import is_vector, list_files, main_file
+from cdcore.workspace.scenes import StoredScene
 
 
 def choose_file(
@@ -47,6 +48,10 @@ def _names(paths: list[Path]) -> dict[Path, str]:
     plain = [path.name for path in paths]
     names = [f"{path.name} ({path.parent.name})" if plain.count(path.name) > 1 else path.name for path in paths]
     return dict(zip(paths, numbered(names), strict=True))
+
+
+def scene_labels(scenes: list[StoredScene]) -> dict[str, str]:
+    return dict(zip((scene.id for scene in scenes), numbered([scene.label for scene in scenes]), strict=True))
 
 
 def numbered(names: list[str]) -> list[str]:

@@ -7,7 +7,7 @@ import streamlit as st
 from cdcore.detectors.registry import METHODS
 from cdcore.hotspots.cut import PRESETS
 from cdcore.web import context
-from cdcore.web.attachments import choose_file, numbered
+from cdcore.web.attachments import choose_file, scene_labels
 from cdcore.web.binding import bound
 from cdcore.web.detect_map import AREA, TARGET, show_tool
 from cdcore.web.drafting import bound_to
@@ -42,7 +42,7 @@ def detect_form(draft: Draft, scenes: list[StoredScene]) -> None:
 
 
 def _scene_choice(draft: Draft, scenes: list[StoredScene]) -> None:
-    labels = dict(zip((scene.id for scene in scenes), numbered([scene.label for scene in scenes]), strict=True))
+    labels = scene_labels(scenes)
     for role, scene_id in (("Before", draft.before), ("After", draft.after)):
         choice = bound(f"draft-{role}", scene_id, partial(draft.put, later=role == "After"), labels.values())
         st.selectbox(role, labels, 0 if scene_id else None, labels.__getitem__, placeholder="Choose a scene", **choice)

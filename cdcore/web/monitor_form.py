@@ -19,11 +19,11 @@ from cdcore.scenes.opening import open_scene
 from cdcore.scenes.scene import Scene, SceneSpec
 from cdcore.scenes.vectors import read_area
 from cdcore.web import context, navigation
-from cdcore.web.attachments import choose_file
+from cdcore.web.attachments import choose_file, scene_labels
 from cdcore.web.binding import bound
 from cdcore.web.map_layers import Shapes, scene_raster
 from cdcore.web.map_view import DrawArea, Pane, map_view
-from cdcore.web.monitor_view import open_watch, scene_labels
+from cdcore.web.monitor_view import open_watch
 from cdcore.web.parameter_form import parameter_form
 from cdcore.web.widgets import empty_state, explained, plain
 from cdcore.workspace.scenes import StoredScene

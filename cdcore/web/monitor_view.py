@@ -7,13 +7,12 @@ import streamlit as st
 from cdcore.errors import CdcoreError
 from cdcore.monitor.wording import count
 from cdcore.web import context, navigation
-from cdcore.web.attachments import numbered
+from cdcore.web.attachments import scene_labels
 from cdcore.web.map_view import mount
 from cdcore.web.progress import job_progress
 from cdcore.web.uploader import scene_drop_zone
 from cdcore.web.widgets import plain, show_problem
 from cdcore.workspace.jobs import Job
-from cdcore.workspace.scenes import StoredScene
 from cdcore.workspace.watches import StoredWatch, Watches
 
 _KEY, _ASKED, _LAST, _FOLLOWED = "monitor", "monitor-asked", "monitor-last", "monitor-followed"
@@ -77,10 +76,6 @@ def unreadable_watch(watches: Watches, stored: StoredWatch, problem: CdcoreError
         st.subheader(plain(stored.title), anchor=False)
         show_problem(problem)
         _other_watches(watches, stored)
-
-
-def scene_labels(scenes: list[StoredScene]) -> dict[str, str]:
-    return dict(zip((scene.id for scene in scenes), numbered([scene.label for scene in scenes]), strict=True))
 
 
 def _other_watches(watches: Watches, stored: StoredWatch) -> None:
