@@ -5,7 +5,7 @@ from typing import ClassVar
 from cdcore import pipeline
 from cdcore.blocks import Runner
 from cdcore.result import Request
-from cdcore.scenes.demo import write_demo_footprints, write_demo_pair
+from cdcore.scenes.demo import Story, write_demo_footprints, write_demo_pair
 from cdcore.storage import writing
 from cdcore.workspace.detection import as_one_bar
 from cdcore.workspace.records import remove_folder
@@ -20,11 +20,11 @@ class Demo(Task):
 
     def perform(self, workspace: Workspace, runner: Runner) -> None:
         runner.progress("Drawing a simulated town", 0.0)
-        folder = workspace.scenes.files_folder()
+        folder, story = workspace.scenes.files_folder(), Story()
         with writing(folder):
             folder.mkdir()
-            before, after = write_demo_pair(folder)
-            request = Request(before=before, after=after, footprints=str(write_demo_footprints(folder)))
+            before, after = write_demo_pair(folder, story)
+            request = Request(before=before, after=after, footprints=str(write_demo_footprints(folder, story)))
         scratch = workspace.scratch()
         result = pipeline.execute(request, scratch / "run", as_one_bar(runner.local()))
         workspace.scenes.add(before)

@@ -47,16 +47,16 @@ class Demo:
         return changed
 
 
-def write_demo_pair(folder: Path) -> tuple[SceneSpec, SceneSpec]:
+def write_demo_pair(folder: Path, story: Story | None = None) -> tuple[SceneSpec, SceneSpec]:
     """The two dates that show a blast, new houses, aircraft and a flood. Files already there are kept."""
-    story = Story()
+    story = story or Story()
     return _optical(folder, story, SHOWCASE[0]), _optical(folder, story, SHOWCASE[1])
 
 
-def write_demo_footprints(folder: Path) -> Path:
+def write_demo_footprints(folder: Path, story: Story) -> Path:
     """The buildings of the first date."""
     path = folder.absolute() / "simulated_footprints.geojson"
-    _write_footprints(path, Story())
+    _write_footprints(path, story)
     return path
 
 
@@ -74,7 +74,7 @@ def write_demo(folder: Path) -> Demo:
         tuple(_radar(folder / "radar", story, number) for number in numbers),
         story.changes(),
         folder / "simulated_truth.geojson",
-        write_demo_footprints(folder),
+        write_demo_footprints(folder, story),
     )
     _write_features(demo.truth, [(change.outline, _truth_properties(change)) for change in demo.changes])
     return demo
