@@ -35,7 +35,7 @@ from cdcore.scenes.scene import SceneSpec
 UNLABELLED = 128
 FIRST = 10
 REAL_SHARE = 0.25
-"""A hot spot is real when this share of its labelled pixels changed."""
+"""The least part of an outline, among its labelled ground, that the mask must mark for it to count as a find."""
 IMAGES = (".tif", ".tiff", ".png", ".jp2", ".jpg")
 
 

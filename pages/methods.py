@@ -1,4 +1,4 @@
-"""Methods: several runs on one pair side by side, where they agree, and their accuracy against a reference."""
+"""Methods: compare a pair's runs with each other, and with the user's own map of what changed."""
 
 import streamlit as st
 
